@@ -1,0 +1,9 @@
+"""Two-player games as pure, jittable functions. This package does not import `jexit`."""
+
+from jexit_envs.bitboard import Bitboard
+from jexit_envs.board import BoardGame, BoardState
+from jexit_envs.game import CHANCE, Game
+from jexit_envs.grid import Grid
+from jexit_envs.registry import games, make
+
+__all__ = ["CHANCE", "Bitboard", "BoardGame", "BoardState", "Game", "Grid", "games", "make"]

@@ -1,0 +1,222 @@
+"""The part that all board games share. A game adds its set-up, its moves and their effect."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jexit_envs.bitboard import Bitboard, nth_cell, union
+from jexit_envs.game import Game, select
+from jexit_envs.grid import Grid, Offset
+
+NO_CELL = -1  # the origin of a placement; the origin and the target of a pass
+ONGOING, DRAW = -1, 2  # the values of `winner` besides the players
+
+
+class BoardState(NamedTuple):
+    """A position, seen by the player to move."""
+
+    mine: Bitboard
+    theirs: Bitboard
+    marks: tuple[Bitboard, ...] = ()  # the cells of each of the game's `piece_types`
+    memory: tuple[Bitboard, ...] = ()  # what else the rules remember, such as a chain in progress
+    player: Any = np.int32(0)  # int32[]
+    winner: Any = np.int32(ONGOING)  # int32[]: ONGOING, 0, 1 or DRAW
+
+    def next_turn(self) -> BoardState:
+        """The same board with the other player to move."""
+        return self._replace(mine=self.theirs, theirs=self.mine, player=1 - self.player)
+
+    def decide(
+        self, won: ArrayLike = False, lost: ArrayLike = False, drawn: ArrayLike = False
+    ) -> BoardState:
+        """End the game by the first of these that holds for the player to move."""
+        winner = jnp.where(drawn, DRAW, self.winner)
+        winner = jnp.where(won, self.player, jnp.where(lost, 1 - self.player, winner))
+        return self._replace(winner=winner)
+
+    def by_player(self) -> tuple[Bitboard, Bitboard]:
+        """The pieces of player 0 and of player 1."""
+        return select(self.player == 0, (self.mine, self.theirs), (self.theirs, self.mine))
+
+
+@dataclasses.dataclass(frozen=True)
+class BoardGame(Game):
+    """A game of perfect information on a grid.
+
+    An action is `kind * num_cells + target`: a kind of move, and the cell where it ends. Games
+    with `has_pass` have one action more, the last. A game that only places pieces needs `grid`
+    and `play`, and nothing else.
+    """
+
+    num_kinds: ClassVar[int] = 1
+    has_pass: ClassVar[bool] = False
+    piece_types: ClassVar[tuple[str, ...]] = ()  # the names of `BoardState.marks`
+
+    @property
+    @abc.abstractmethod
+    def grid(self) -> Grid:
+        """The board."""
+
+    @abc.abstractmethod
+    def play(self, state: BoardState, action: Array) -> BoardState:
+        """The position after a legal action in an unfinished game."""
+
+    def setup(self) -> BoardState:
+        """The first position, which may hold constants."""
+        return BoardState(self.grid.nothing, self.grid.nothing)
+
+    def moves(self, state: BoardState) -> Sequence[Bitboard]:
+        """For each kind of move, the cells where a legal one ends, if the game is unfinished."""
+        return (self.empty(state),)
+
+    def may_pass(self, state: BoardState, moves: Sequence[Bitboard]) -> Array:
+        """bool[]: whether passing is legal, in a game with `has_pass`. By default when forced."""
+        return ~union(moves).any()
+
+    def empty(self, state: BoardState) -> Bitboard:
+        """The cells with no piece."""
+        return self.grid.full - union((state.mine, state.theirs, *state.marks))
+
+    def target(self, state: BoardState, action: Array) -> Array:
+        """int32[]: the cell where the move ends."""
+        cell = action % self.grid.num_cells if self.num_kinds > 1 else action
+        return jnp.where(action == self.pass_action, NO_CELL, cell) if self.has_pass else cell
+
+    def origin(self, state: BoardState, action: Array) -> Array:
+        """int32[]: the cell where a legal move starts."""
+        return jnp.full_like(action, NO_CELL)
+
+    def displacements(self, player: int) -> tuple[Offset, ...]:
+        """Every offset from origin to target that a move of `player` can have."""
+        return ()
+
+    def move_name(self, action: int, origin: int, target: int) -> str:
+        """The notation of a move, on the host."""
+        cells = [self.grid.name(cell) for cell in (origin, target) if cell != NO_CELL]
+        return "-".join(cells) or "pass"
+
+    # What follows derives the interface of `Game` from the rules above.
+
+    @property
+    def pass_action(self) -> int:
+        return self.num_kinds * self.grid.num_cells
+
+    @property
+    def num_actions(self) -> int:
+        return self.pass_action + self.has_pass
+
+    def init(self) -> BoardState:
+        return jax.tree.map(jnp.asarray, self.setup())
+
+    def step(self, state: BoardState, action: ArrayLike) -> BoardState:
+        played = self.play(state, jnp.asarray(action, jnp.int32))
+        return select(self.is_terminal(state), state, played)
+
+    def current_player(self, state: BoardState) -> Array:
+        return jnp.asarray(state.player)
+
+    def is_terminal(self, state: BoardState) -> Array:
+        return jnp.asarray(state.winner != ONGOING)
+
+    def returns(self, state: BoardState) -> Array:
+        first = jnp.float32(state.winner == 0) - jnp.float32(state.winner == 1)
+        return jnp.stack([first, 0 - first])
+
+    def legal_action_mask(self, state: BoardState) -> Array:
+        moves = self.moves(state)
+        masks = [targets.to_mask(self.grid.num_cells) for targets in moves]
+        if self.has_pass:
+            masks.append(self.may_pass(state, moves)[None])
+        return jnp.concatenate(masks) & ~self.is_terminal(state)
+
+    def num_legal_actions(self, state: BoardState) -> Array:
+        moves = self.moves(state)
+        count = sum(targets.count() for targets in moves)
+        if self.has_pass:
+            count += self.may_pass(state, moves)
+        return jnp.where(self.is_terminal(state), 0, count)
+
+    def nth_legal_action(self, state: BoardState, n: ArrayLike) -> Array:
+        moves = self.moves(state)
+        action = nth_cell(moves, n, self.grid.num_cells)
+        if self.has_pass:
+            return jnp.where(n < sum(kind.count() for kind in moves), action, self.pass_action)
+        return action
+
+    def move_cells(self, state: BoardState) -> tuple[Array, Array]:
+        """(int32[A], int32[A]): the origin and the target of every action."""
+        actions = jnp.arange(self.num_actions, dtype=jnp.int32)
+        return jax.vmap(lambda a: (self.origin(state, a), self.target(state, a)))(actions)
+
+    def observe(self, state: BoardState) -> Array:
+        """float32[height, width, planes], row 0 being the bottom row.
+
+        The planes: the mover's pieces, the opponent's, the empty cells, `marks`, `memory`, and
+        the whole board if player 1 is to move.
+        """
+        grid = self.grid
+        second_player = grid.full.when(state.player == 1)
+        boards = state.mine, state.theirs, self.empty(state), *state.marks, *state.memory
+        planes = [board.to_mask(grid.num_cells) for board in (*boards, second_player)]
+        return jnp.stack(planes, axis=-1).reshape(grid.height, grid.width, -1).astype(jnp.float32)
+
+    def legal_actions(self, state: BoardState) -> list[int]:
+        return list(_host_moves(self, state).legal)
+
+    def action_to_string(self, state: BoardState, action: ArrayLike) -> str:
+        index = int(np.asarray(action))
+        if not 0 <= index < self.num_actions:
+            raise ValueError(f"{self.id} has actions 0 to {self.num_actions - 1}, not {index}")
+        moves = _host_moves(self, state)
+        return self.move_name(index, moves.origins[index], moves.targets[index])
+
+    def to_text(self, state: BoardState) -> str:
+        """Rows from the top, joined by `/`.
+
+        `x` and `o` are the pieces of players 0 and 1, in capitals if they are marked (kings). `#`
+        is a mark that nobody owns (an arrow), `.` an empty cell and a space a hole.
+        """
+        grid = self.grid
+        symbols = [" " if cell in grid.holes else "." for cell in range(grid.num_cells)]
+        owners = "xo" if int(state.player) == 0 else "ox"
+        for symbol, pieces in zip(owners, (state.mine, state.theirs), strict=True):
+            for cell in pieces.cells():
+                symbols[cell] = symbol
+        for marks in state.marks:
+            for cell in marks.cells():
+                symbols[cell] = symbols[cell].upper().replace(".", "#")
+        starts = reversed(range(0, grid.num_cells, grid.width))
+        return "/".join("".join(symbols[start : start + grid.width]) for start in starts)
+
+
+class _HostMoves(NamedTuple):
+    legal: list[int]
+    origins: list[int]  # by action
+    targets: list[int]  # by action
+
+
+def _host_moves(game: BoardGame, state: BoardState) -> _HostMoves:
+    """Naming all the moves of a position costs one call of compiled code."""
+    leaves, structure = jax.tree.flatten(state)
+    return _remembered_moves(game, structure, tuple(np.asarray(leaf)[()] for leaf in leaves))
+
+
+@functools.lru_cache(maxsize=256)
+def _remembered_moves(game: BoardGame, structure: Any, leaves: tuple[Any, ...]) -> _HostMoves:
+    mask, origins, targets = np.asarray(_move_table(game, jax.tree.unflatten(structure, leaves)))
+    return _HostMoves(np.flatnonzero(mask).tolist(), origins.tolist(), targets.tolist())
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _move_table(game: BoardGame, state: BoardState) -> Array:
+    return jnp.stack([game.legal_action_mask(state), *game.move_cells(state)])

@@ -1,0 +1,1 @@
+"""The rules of the board games, one file a game."""

@@ -1,0 +1,44 @@
+"""Games by id."""
+
+import dataclasses
+import difflib
+import re
+from typing import Any
+
+from jexit_envs.boards.breakthrough import Breakthrough
+from jexit_envs.boards.connect_four import ConnectFour
+from jexit_envs.boards.hex import Hex
+from jexit_envs.game import Game
+
+_LISTED: tuple[Game, ...] = (
+    Breakthrough(),
+    ConnectFour(),
+    Hex(7),
+    Hex(11),
+)
+_FAMILIES = {game.family(): type(game) for game in _LISTED}
+
+
+def games() -> tuple[str, ...]:
+    """The ids of the built-in games at their usual sizes."""
+    return tuple(game.id for game in _LISTED)
+
+
+def make(name: str, **parameters: Any) -> Game:
+    """A game by its id: `make("hex_9")` and `make("hex", size=9)` are the same.
+
+    Raises:
+      ValueError: for an unknown name or parameter, or a size that the game does not have.
+    """
+    spelled = re.sub(r"[\s-]+", "_", name.strip().lower())
+    family = re.sub(r"(_[0-9]{1,9})+$", "", spelled)
+    if family not in _FAMILIES:
+        nearest = difflib.get_close_matches(spelled, games(), n=1, cutoff=0.4)
+        advice = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(games())}"
+        raise ValueError(f"unknown game {name!r}: {advice}")
+    numbers = [int(number) for number in spelled.removeprefix(family).split("_")[1:]]
+    names = [field.name for field in dataclasses.fields(_FAMILIES[family])]
+    if len(numbers) > len(names) or not set(parameters) <= set(names[len(numbers) :]):
+        given = ", ".join([*map(str, numbers), *(f"{k}={v!r}" for k, v in parameters.items())])
+        raise ValueError(f"{family} takes {' and '.join(names) or 'no parameter'}, not ({given})")
+    return _FAMILIES[family](*numbers, **parameters)

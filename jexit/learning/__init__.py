@@ -1,0 +1,1 @@
+"""Losses, importance weights, optimisers and replay buffers."""

@@ -1,0 +1,1 @@
+"""Policies: spatial patterns, their discovery, and the Flax modules that score moves."""

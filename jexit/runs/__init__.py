@@ -1,0 +1,1 @@
+"""Everything that touches files: configuration, run folders, the loop, reports."""

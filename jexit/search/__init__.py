@@ -1,0 +1,1 @@
+"""Batched search: the experts of Expert Iteration."""

@@ -1,0 +1,53 @@
+"""Cheap random numbers for inner loops.
+
+Threefry costs more than a move of most games. Loops instead draw one 32-bit seed a lane from the
+JAX key, and hash it with a counter.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+
+def lane_seeds(key: Array, num_lanes: int) -> Array:
+    """uint32[num_lanes]: an independent seed for each lane."""
+    return jax.random.bits(key, (num_lanes,), jnp.uint32)
+
+
+def draw(seeds: Array, counter: ArrayLike) -> Array:
+    """uint32[...]: the bits numbered `counter` in each seed's stream. They can seed another."""
+    # The counter is mixed first, so that no stream is a delayed copy of another.
+    return _mix(seeds ^ _mix(jnp.asarray(counter).astype(jnp.uint32) + np.uint32(0x9E3779B9)))
+
+
+def below(bits: Array, bound: Array) -> Array:
+    """int32[...]: uniform on 0 … bound − 1, to within one part in 2^24 / bound."""
+    scaled = ((bits >> 8).astype(jnp.float32) * 2.0**-24 * bound).astype(jnp.int32)
+    return jnp.maximum(jnp.minimum(scaled, bound - 1), 0)
+
+
+def argmax(seeds: Array, scores: Array) -> Array:
+    """int32[B]: the place of the largest of `scores` [B, K] in each row, ties broken at random."""
+    # Two plain maxima are several times faster on a CPU than one `jnp.argmax`.
+    places = np.arange(scores.shape[1], dtype=np.uint32)[None]
+    place_mask = np.uint32((1 << scores.shape[1].bit_length()) - 1)
+    tickets = draw(seeds[:, None], places) & ~place_mask | places
+    best = scores == scores.max(axis=1, keepdims=True)
+    return (jnp.where(best, tickets, 0).max(axis=1) & place_mask).astype(jnp.int32)
+
+
+def categorical(seeds: Array, logits: Array, legal: Array) -> Array:
+    """int32[B]: a draw from the softmax of `logits` [B, A] over the `legal` [B, A] actions."""
+    bits = draw(seeds[:, None], np.arange(logits.shape[1])[None])
+    uniform = ((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
+    noisy = jnp.maximum(logits - jnp.log(-jnp.log(uniform)), jnp.finfo(jnp.float32).min)
+    return jnp.argmax(jnp.where(legal, noisy, -jnp.inf), axis=1).astype(jnp.int32)
+
+
+def _mix(bits: Array) -> Array:
+    """A bijection with full avalanche; the constants are Chris Wellons's `lowbias32`."""
+    bits = (bits ^ bits >> 16) * np.uint32(0x7FEB352D)
+    bits = (bits ^ bits >> 15) * np.uint32(0x846CA68B)
+    return bits ^ bits >> 16

@@ -1,0 +1,1 @@
+"""One file a training method, each a pair of pure functions `init` and `step`."""
