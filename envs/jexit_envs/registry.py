@@ -5,17 +5,11 @@ import difflib
 import re
 from typing import Any
 
-from jexit_envs.boards.breakthrough import Breakthrough
-from jexit_envs.boards.connect_four import ConnectFour
-from jexit_envs.boards.hex import Hex
+from jexit_envs.boards import BOARD_GAMES
 from jexit_envs.game import Game
+from jexit_envs.hidden import HIDDEN_GAMES
 
-_LISTED: tuple[Game, ...] = (
-    Breakthrough(),
-    ConnectFour(),
-    Hex(7),
-    Hex(11),
-)
+_LISTED = BOARD_GAMES + HIDDEN_GAMES
 _FAMILIES = {game.family(): type(game) for game in _LISTED}
 
 

@@ -1,0 +1,56 @@
+"""Two hints about how XLA groups work into kernels on a CPU. They change no result.
+
+On other back ends both are plain JAX, and XLA decides alone.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend import core
+
+Tree = TypeVar("Tree")
+
+# What XLA's single-kernel emitter is known to support. Scatters, sorts and products are not.
+_SIMPLE_PRIMITIVES = frozenset(
+    """abs add and argmax argmin bitcast_convert_type broadcast_in_dim clamp clz concatenate cond
+    convert_element_type copy div dynamic_slice dynamic_update_slice eq exp gather ge gt iota jit
+    le log lt max min mul ne neg not optimization_barrier or pad population_count reduce_and
+    reduce_max reduce_min reduce_or reduce_sum rem reshape scan select_n shift_left
+    shift_right_arithmetic shift_right_logical sign slice sqrt squeeze stack stop_gradient sub
+    transpose unstack while xla_metadata_value xor""".split()
+)
+
+
+def materialize(values: Tree) -> Tree:
+    """Compute `values` once and keep them in memory.
+
+    XLA otherwise repeats a chain of cheap operations for every array that depends on it, which
+    for bitboards means once a word. JAX 0.10 drops a bare barrier before it fuses on a CPU, but
+    keeps a call that may not be inlined.
+    """
+    if jax.default_backend() != "cpu" or jax.__version_info__ >= (0, 12):
+        return lax.optimization_barrier(values)
+    return set_xla_metadata(_barrier_call(values), inlineable="false")
+
+
+def single_kernel(function: Callable[..., Tree], *arguments: Any) -> Tree:
+    """`function(*arguments)`, compiled for a CPU as one kernel if it is simple enough.
+
+    Starting a kernel costs as much as a move in 16 games, so this doubles the speed of a loop of
+    small steps.
+    """
+    compiled = jax.jit(function)
+    if jax.default_backend() != "cpu" or not _is_simple(compiled.trace(*arguments).jaxpr.jaxpr):
+        return compiled(*arguments)
+    return set_xla_metadata(compiled(*arguments), inlineable="false", xla_cpu_small_call="true")
+
+
+def _is_simple(jaxpr: Any) -> bool:
+    simple_here = all(equation.primitive.name in _SIMPLE_PRIMITIVES for equation in jaxpr.eqns)
+    return simple_here and all(map(_is_simple, core.subjaxprs(jaxpr)))
+
+
+_barrier_call = jax.jit(lambda values: lax.optimization_barrier(values))

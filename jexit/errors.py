@@ -1,0 +1,15 @@
+"""The one exception for a mistake that the user can put right."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A wrong option, name, file or folder. The message is one line that names the cause."""
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown `name`: the nearest choice, or else all of them."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(name.lower(), known, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
