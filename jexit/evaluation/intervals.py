@@ -1,0 +1,60 @@
+"""95% intervals: across seeds by the bootstrap, and for the win rate of one match."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jexit.errors import InputError
+
+Z_95 = NormalDist().inv_cdf(0.975)
+_RESAMPLES = 10_000
+_BISECTIONS = 60  # enough to exhaust a float64
+
+
+def bootstrap_interval(values: ArrayLike, *, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """(low, high), each [...]: a 95% interval for the mean of `values` [N, ...] along axis 0.
+
+    The ends are percentiles of 10,000 resampled means. A single value gives no width.
+    """
+    samples = np.asarray(values, np.float64)
+    if samples.ndim == 0 or len(samples) == 0 or not np.isfinite(samples).all():
+        raise InputError("a bootstrap interval needs one or more values, all of them finite")
+    count = len(samples)
+    # Sorted, so that the order of the values cannot move the interval.
+    samples = np.sort(samples, axis=0)
+    picks = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+    means = np.tensordot(picks / count, samples, axes=1)  # [resamples, ...]
+    low, high = np.percentile(means, [2.5, 97.5], axis=0)
+    return np.clip(low, samples[0], samples[-1]), np.clip(high, samples[0], samples[-1])
+
+
+def score_interval(wins: int, draws: int, losses: int) -> tuple[float, float]:
+    """(low, high): a 95% interval for the win rate, a draw counting half.
+
+    This is Tango's score interval for P(win) − P(loss). Without draws it equals Wilson's; draws
+    narrow it, and it keeps a width when every game ends alike.
+    """
+    if min(wins, draws, losses) < 0 or wins + draws + losses == 0:
+        raise InputError(f"no win rate follows from {wins} wins, {draws} draws and {losses} losses")
+    games = int(wins + draws + losses)
+    win, loss = int(wins) / games, int(losses) / games
+    return (1 + _lowest_margin(win, loss, games)) / 2, (1 - _lowest_margin(loss, win, games)) / 2
+
+
+def _lowest_margin(win: float, loss: float, games: int) -> float:
+    """The least P(win) − P(loss) that the observed shares `win` and `loss` do not reject."""
+    rejected, accepted = -1.0, win - loss
+    for _ in range(_BISECTIONS):
+        margin = (rejected + accepted) / 2
+        # The likeliest P(loss) at this margin is the larger root of 2q² + linear·q − constant.
+        linear = (2 - win + loss) * margin - win - loss
+        constant = loss * margin * (1 - margin)
+        likeliest_loss = (math.sqrt(max(linear**2 + 8 * constant, 0)) - linear) / 4
+        variance = 2 * likeliest_loss + margin * (1 - margin)
+        if games * (win - loss - margin) ** 2 > Z_95**2 * variance:
+            rejected = margin
+        else:
+            accepted = margin
+    return accepted
