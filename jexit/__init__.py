@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "jexit_envs": ("CHANCE", "games", "make"),
     "jexit.search.playouts": ("playout",),
+    "jexit.search.mcts": ("mcts",),
 }
 
 __all__ = ["CHANCE", "games", "make", "playout"]

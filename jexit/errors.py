@@ -1,6 +1,7 @@
 """The one exception for a mistake that the user can put right."""
 
 import difflib
+import numbers
 from collections.abc import Iterable
 
 
@@ -13,3 +14,13 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     known = list(choices)
     nearest = difflib.get_close_matches(name.lower(), known, n=1)
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+
+
+def require_count(name: str, value: object, most: int) -> None:
+    """Refuse `value` unless it is a whole number from 1 to `most`."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not 0 < int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")

@@ -1,12 +1,13 @@
 """Two hints about how XLA groups work into kernels on a CPU. They change no result.
 
-On other back ends both are plain JAX, and XLA decides alone.
+Only JAX 0.10 needs them spelled out. Later versions and other back ends get plain JAX.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
@@ -28,24 +29,41 @@ def materialize(values: Tree) -> Tree:
     """Compute `values` once and keep them in memory.
 
     XLA otherwise repeats a chain of cheap operations for every array that depends on it, which
-    for bitboards means once a word. JAX 0.10 drops a bare barrier before it fuses on a CPU, but
-    keeps a call that may not be inlined.
+    for bitboards means once a word.
     """
-    if jax.default_backend() != "cpu" or jax.__version_info__ >= (0, 12):
+    if not _needs_hints():
         return lax.optimization_barrier(values)
+    # JAX 0.10 drops a bare barrier before it fuses, but keeps a call that may not be inlined.
     return set_xla_metadata(_barrier_call(values), inlineable="false")
 
 
 def single_kernel(function: Callable[..., Tree], *arguments: Any) -> Tree:
-    """`function(*arguments)`, compiled for a CPU as one kernel if it is simple enough.
+    """`function(*arguments)`, as one kernel if it is simple enough.
 
     Starting a kernel costs as much as a move in 16 games, so this doubles the speed of a loop of
     small steps.
     """
-    compiled = jax.jit(function)
-    if jax.default_backend() != "cpu" or not _is_simple(compiled.trace(*arguments).jaxpr.jaxpr):
-        return compiled(*arguments)
-    return set_xla_metadata(compiled(*arguments), inlineable="false", xla_cpu_small_call="true")
+    # XLA may split a call over several devices by itself, and a kernel cannot communicate.
+    mesh = jax.sharding.get_abstract_mesh()
+    on_one_device = jax.device_count() == 1 or (not mesh.empty and mesh.are_all_axes_manual)
+    if not (_needs_hints() and on_one_device):
+        return function(*arguments)
+
+    @jax.jit
+    def kernel(*arguments: Any) -> tuple[Tree, list[Any]]:
+        # XLA aborts on a kernel with an unused argument, so an element of each is handed back.
+        leaves = [jnp.ravel(leaf)[:1] for leaf in jax.tree.leaves(arguments)]
+        return function(*arguments), leaves
+
+    traced = kernel.trace(*arguments).jaxpr
+    outputs = kernel(*arguments)
+    if _is_simple(traced.jaxpr) and not any(isinstance(c, jax.core.Tracer) for c in traced.consts):
+        outputs = set_xla_metadata(outputs, inlineable="false", xla_cpu_small_call="true")
+    return lax.optimization_barrier(outputs)[0]
+
+
+def _needs_hints() -> bool:
+    return jax.default_backend() == "cpu" and jax.__version_info__ < (0, 11)
 
 
 def _is_simple(jaxpr: Any) -> bool:

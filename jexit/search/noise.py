@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jexit_envs.fusion import materialize
+
 
 def lane_seeds(key: Array, num_lanes: int) -> Array:
     """uint32[num_lanes]: an independent seed for each lane."""
@@ -28,13 +30,15 @@ def below(bits: Array, bound: Array) -> Array:
     return jnp.maximum(jnp.minimum(scaled, bound - 1), 0)
 
 
-def argmax(seeds: Array, scores: Array) -> Array:
-    """int32[B]: the place of the largest of `scores` [B, K] in each row, ties broken at random."""
+def argmax(seeds: Array, scores: Array, legal: Array | None = None) -> Array:
+    """int32[B]: the `legal` place with the largest of `scores` [B, K], ties broken at random."""
     # Two plain maxima are several times faster on a CPU than one `jnp.argmax`.
+    legal = jnp.ones(scores.shape, bool) if legal is None else legal
+    ranks = materialize(jnp.where(legal, _ordered(scores), 0))
     places = np.arange(scores.shape[1], dtype=np.uint32)[None]
     place_mask = np.uint32((1 << scores.shape[1].bit_length()) - 1)
     tickets = draw(seeds[:, None], places) & ~place_mask | places
-    best = scores == scores.max(axis=1, keepdims=True)
+    best = legal & (ranks == ranks.max(axis=1, keepdims=True))
     return (jnp.where(best, tickets, 0).max(axis=1) & place_mask).astype(jnp.int32)
 
 
@@ -51,3 +55,11 @@ def _mix(bits: Array) -> Array:
     bits = (bits ^ bits >> 16) * np.uint32(0x7FEB352D)
     bits = (bits ^ bits >> 15) * np.uint32(0x846CA68B)
     return bits ^ bits >> 16
+
+
+def _ordered(scores: Array) -> Array:
+    """uint32[...] in the order of the float32 `scores`. Unlike floats, NaN has a place in it."""
+    bits = jax.lax.bitcast_convert_type(
+        jnp.where(scores == 0, 0, scores).astype(jnp.float32), jnp.uint32
+    )
+    return jnp.where(bits >> 31 == 1, ~bits, bits | np.uint32(1 << 31))

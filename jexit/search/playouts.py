@@ -1,6 +1,7 @@
 """Play a batch of positions to the end."""
 
 import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -45,29 +46,26 @@ def batch_size(game: Game, states: State) -> int:
 def _playout(
     game: Game, max_moves: int | None, key: Array, states: State, policy: Policy | None
 ) -> Array:
-    return play_out(
-        game, noise.lane_seeds(key, batch_size(game, states)), states, policy, max_moves
-    )
+    seeds = noise.lane_seeds(key, batch_size(game, states))
+    return play_out(game, seeds, states, policy, max_moves)[0]
 
 
 def play_out(
-    game: Game, seeds: Array, states: State, policy: Policy | None, max_moves: int | None
-) -> Array:
-    """`playout` for inner loops, with `seeds` uint32[B] in place of a key."""
-    cap = game.max_moves if max_moves is None else max_moves
+    game: Game,
+    seeds: Array,
+    states: State,
+    policy: Policy | None,
+    max_moves: int | None,
+    count_moves: bool = False,
+) -> tuple[Array, Array | None]:
+    """`playout` for inner loops, with `seeds` uint32[B] in place of a key.
 
-    def finish(seeds: Array, states: State, policy: Policy | None) -> Array:
-        if isinstance(policy, PerPlayer):
-            states = _play_in_turns(game, seeds, states, policy, cap)
-        else:
-            states = _play_together(game, seeds, states, policy, cap)
-        return jax.vmap(game.playout_returns)(states)
-
-    return (
-        single_kernel(finish, seeds, states, policy)
-        if policy is None
-        else finish(seeds, states, policy)
-    )
+    With `count_moves`, the second result is float32[B, 2·A]: how often each player took each
+    action before the game was decided.
+    """
+    finish = functools.partial(_finish, game, game.max_moves if max_moves is None else max_moves)
+    counts = jnp.zeros((len(seeds), 2 * game.num_actions)) if count_moves else None
+    return single_kernel(finish, seeds, states, policy, counts)
 
 
 def sample_actions(game: Game, seeds: Array, states: State, policy: Policy | None) -> Array:
@@ -78,37 +76,41 @@ def sample_actions(game: Game, seeds: Array, states: State, policy: Policy | Non
     return noise.categorical(seeds, policy(states), jax.vmap(game.legal_action_mask)(states))
 
 
-def _play_together(
-    game: Game, seeds: Array, states: State, policy: Policy | None, cap: int
-) -> State:
-    def unfinished(carry: tuple[Array, State]) -> Array:
-        moves, states = carry
-        return (moves < cap) & ~jax.vmap(game.is_terminal)(states).all()
-
-    def advance(carry: tuple[Array, State]) -> tuple[Array, State]:
-        moves, states = carry
-        actions = sample_actions(game, noise.draw(seeds, moves), states, policy)
-        return moves + 1, jax.vmap(game.playout_step)(states, actions)
-
-    return lax.while_loop(unfinished, advance, (jnp.int32(0), states))[1]
+class _Progress(NamedTuple):
+    moves: Array  # int32[] if all lanes move in every round, else int32[B]
+    states: State
+    counts: Array | None
 
 
-def _play_in_turns(game: Game, seeds: Array, states: State, policy: PerPlayer, cap: int) -> State:
-    """Each round only one player moves, so only that player's policy is computed.
+def _finish(
+    game: Game, cap: int, seeds: Array, states: State, policy: Policy | None, counts: Array | None
+) -> tuple[Array, Array | None]:
+    step = jax.vmap(game.playout_step if counts is None else game.step)
 
-    In a game that alternates, all lanes are in step after the first round.
-    """
+    def playing(now: _Progress) -> Array:
+        return (now.moves < cap) & ~jax.vmap(game.is_terminal)(now.states)
 
-    def playing(moves: Array, states: State) -> Array:
-        return (moves < cap) & ~jax.vmap(game.is_terminal)(states)
+    def advance(now: _Progress) -> _Progress:
+        draws, moving = noise.draw(seeds, now.moves), playing(now)
+        movers = jax.vmap(game.current_player)(now.states)
+        if isinstance(policy, PerPlayer):
+            # One player moves in a round, so that one set of weights is computed. In a game that
+            # alternates, all lanes are in step after the first round.
+            player = (jnp.where(moving, 2 * movers - 1, 0).sum() > 0).astype(jnp.int32)
+            moving &= movers == player
+            actions = sample_actions(game, draws, now.states, policy.of(player))
+            moves, states = (
+                now.moves + moving,
+                select(moving, step(now.states, actions), now.states),
+            )
+        else:
+            actions = sample_actions(game, draws, now.states, policy)
+            moves, states = now.moves + 1, step(now.states, actions)
+        if now.counts is None:
+            return _Progress(moves, states, None)
+        taken = jnp.where(moving, movers * game.num_actions + actions, -1)
+        return _Progress(moves, states, now.counts + jax.nn.one_hot(taken, 2 * game.num_actions))
 
-    def advance(carry: tuple[Array, State]) -> tuple[Array, State]:
-        moves, states = carry
-        alive, movers = playing(moves, states), jax.vmap(game.current_player)(states)
-        player = (jnp.where(alive, 2 * movers - 1, 0).sum() > 0).astype(jnp.int32)
-        actions = sample_actions(game, noise.draw(seeds, moves), states, policy.of(player))
-        moving = alive & (movers == player)
-        return moves + moving, select(moving, jax.vmap(game.playout_step)(states, actions), states)
-
-    start = jnp.zeros(seeds.shape, jnp.int32), states
-    return lax.while_loop(lambda carry: playing(*carry).any(), advance, start)[1]
+    moves = jnp.zeros(seeds.shape if isinstance(policy, PerPlayer) else (), jnp.int32)
+    end = lax.while_loop(lambda now: playing(now).any(), advance, _Progress(moves, states, counts))
+    return jax.vmap(game.playout_returns)(end.states), end.counts

@@ -1,0 +1,234 @@
+"""One simulation in each tree of a batch: descend, add a node, play out, back up.
+
+It is written for the batch. A vmapped loop would select over the whole tree in every round, so
+here the descent carries only its path, and the trees change in place by scatters.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jexit.policies.interface import Policy, probabilities
+from jexit.search import noise
+from jexit.search.playouts import play_out
+from jexit.search.rules import Edges, Rule
+from jexit.search.tree import NO_CHILD, ROOT, Amaf, Tree, edge_actions, edges_per_node
+from jexit_envs.fusion import materialize, single_kernel
+from jexit_envs.game import Game, State
+
+_LEVELS_AT_ONCE = 4  # of a path, in one scatter of the back-up
+
+
+class Guidance(NamedTuple):
+    """The plug-in parts of a search."""
+
+    rule: Rule
+    prior: Policy | None
+    playout_policy: Policy | None
+
+
+class _Descent(NamedTuple):
+    level: Array  # int32[]
+    path: Array  # int32[D, B]: node · K + edge at each level, or −1 below a lane's last
+    last: Array  # int32[B]: the lane's latest entry in `path`
+    depth: Array  # int32[B]: the number of its entries
+    going: Array  # bool[B]
+    node: Array  # int32[B]: where a lane that is going stands
+    visits: Array  # float32[B], of that node
+    totals: Array  # float32[B]
+    reference: Array  # int32[B]: the node whose AMAF statistics apply
+
+
+def simulate(
+    game: Game, guidance: Guidance, max_playout_moves: int | None, seeds: Array, tree: Tree
+) -> tuple[Tree, Array]:
+    """The trees after one more simulation, and bool[B]: which had no room for their new node."""
+    max_depth = min(tree.capacity, game.max_moves)
+    descend = functools.partial(_descend, max_depth)
+    descent = single_kernel(descend, guidance.rule, noise.draw(seeds, 0), tree)
+
+    parents, edges = jnp.divmod(descent.last, edges_per_node(game))
+    before = materialize(jax.tree.map(lambda leaf: _at(leaf, parents).get(), tree.states))
+    actions = materialize(jax.vmap(game.nth_legal_action)(before, edges))
+    leaves = materialize(jax.vmap(game.step)(before, actions))
+
+    outcomes, played = play_out(
+        game,
+        noise.draw(seeds, 1),
+        leaves,
+        guidance.playout_policy,
+        max_playout_moves,
+        count_moves=tree.amaf is not None,
+    )
+    values = materialize((outcomes[:, 0] - outcomes[:, 1]) / 2)
+
+    wanted = ~jax.vmap(game.is_terminal)(leaves) & (descent.depth < max_depth)
+    added = wanted & (tree.size < tree.capacity)
+    # The first free node is written in any case. It only counts once `size` has passed it.
+    nodes = tree.size
+    tree = write_nodes(game, guidance.prior, tree, nodes, leaves)
+    tree = tree._replace(
+        size=nodes + added,
+        parents=_at(tree.parents, nodes).set(parents, mode="drop"),
+        children=_at(tree.children, parents, edges).set(jnp.where(added, nodes, NO_CHILD)),
+    )
+    if tree.amaf is not None and played is not None:
+        tree = tree._replace(amaf=_record_amaf(tree, descent, nodes, added, played, values))
+    return _back_up(tree, descent, values), wanted & ~added
+
+
+def write_nodes(game: Game, prior: Policy | None, tree: Tree, nodes: Array, states: State) -> Tree:
+    """Store what depends on the position alone, at `nodes` int32[B]; past the end, nothing."""
+
+    def write(array: Array, values: Array) -> Array:
+        return _at(array, nodes).set(values, mode="drop")
+
+    num_edges = jax.vmap(game.num_legal_actions)(states)
+    tree = tree._replace(
+        states=jax.tree.map(write, tree.states, states),
+        num_edges=write(tree.num_edges, num_edges),
+        signs=write(tree.signs, 1 - 2 * jax.vmap(game.current_player)(states).astype(jnp.float32)),
+    )
+    if tree.priors is not None and prior is not None:
+        logits = jnp.take_along_axis(prior(states), edge_actions(game, states), axis=1)
+        legal = jnp.arange(edges_per_node(game))[None] < num_edges[:, None]
+        tree = tree._replace(priors=write(tree.priors, probabilities(logits, legal)))
+    if tree.amaf is not None:
+        actions = write(tree.amaf.actions, edge_actions(game, states))
+        tree = tree._replace(amaf=tree.amaf._replace(actions=actions))
+    return tree
+
+
+def _descend(max_depth: int, rule: Rule, seeds: Array, tree: Tree) -> _Descent:
+    num_lanes, _, width = tree.children.shape
+
+    def go_down(at: _Descent) -> _Descent:
+        reference = at.reference
+        if tree.amaf is not None:
+            reference = jnp.where(at.visits > amaf_threshold(rule), at.node, reference)
+        legal = jnp.arange(width)[None] < _at(tree.num_edges, at.node).get()[:, None]
+        scores = rule(_edges(tree, at, reference))
+        edge = noise.argmax(noise.draw(seeds, at.level), scores, legal)
+        child = materialize(_at(tree.children, at.node, edge).get())
+        entry = at.node * width + edge
+        return _Descent(
+            level=at.level + 1,
+            path=lax.dynamic_update_index_in_dim(
+                at.path, jnp.where(at.going, entry, -1), at.level, 0
+            ),
+            last=jnp.where(at.going, entry, at.last),
+            depth=at.depth + at.going,
+            going=at.going & (child != NO_CHILD),
+            node=child,
+            visits=_at(tree.visits, at.node, edge).get(),
+            totals=_at(tree.totals, at.node, edge).get(),
+            reference=reference,
+        )
+
+    roots = jnp.full(num_lanes, ROOT, jnp.int32)
+    start = _Descent(
+        level=jnp.int32(0),
+        path=jnp.full((max_depth + _LEVELS_AT_ONCE, num_lanes), -1, jnp.int32),
+        last=roots,
+        depth=jnp.zeros(num_lanes, jnp.int32),
+        going=jnp.ones(num_lanes, bool),
+        node=roots,
+        visits=tree.root_visits,
+        totals=tree.root_totals,
+        reference=roots,
+    )
+    return lax.while_loop(lambda at: at.going.any(), go_down, start)
+
+
+def amaf_threshold(rule: Any) -> Any:
+    """The rule's threshold for AMAF statistics, or None if it uses none."""
+    return getattr(rule, "amaf_threshold", None)
+
+
+def _edges(tree: Tree, at: _Descent, reference: Array) -> Edges:
+    def row(array: Array) -> Array:
+        return _at(array, at.node).get()
+
+    sign, visits = row(tree.signs)[:, None], row(tree.visits)
+    node_mean = (at.totals / jnp.maximum(at.visits, 1))[:, None]
+    means = jnp.where(visits > 0, row(tree.totals) / jnp.maximum(visits, 1), node_mean)
+    if tree.priors is None:
+        priors = jnp.broadcast_to(1 / jnp.maximum(row(tree.num_edges), 1)[:, None], visits.shape)
+    else:
+        priors = row(tree.priors)
+    amaf_visits = amaf_values = None
+    if tree.amaf is not None:
+        moves = _move_index(tree.amaf, row(tree.amaf.actions), sign)
+        amaf_visits = _at(tree.amaf.visits, reference[:, None], moves).get()
+        amaf_totals = _at(tree.amaf.totals, reference[:, None], moves).get()
+        amaf_values = sign * amaf_totals / jnp.maximum(amaf_visits, 1)
+    return Edges(visits, sign * means, priors, at.visits[:, None], amaf_visits, amaf_values)
+
+
+def _back_up(tree: Tree, descent: _Descent, values: Array) -> Tree:
+    num_lanes, _, width = tree.children.shape
+
+    def add_levels(chunk: Array, statistics: tuple[Array, Array]) -> tuple[Array, Array]:
+        entries = lax.dynamic_slice_in_dim(descent.path, chunk * _LEVELS_AT_ONCE, _LEVELS_AT_ONCE).T
+        nodes, edges = jnp.divmod(jnp.maximum(entries, 0), width)
+        taken = (entries >= 0).astype(jnp.float32)
+        visits, totals = statistics
+        return (
+            _at(visits, nodes, edges).add(taken),
+            _at(totals, nodes, edges).add(taken * values[:, None]),
+        )
+
+    chunks = -(-descent.level // _LEVELS_AT_ONCE)
+    visits, totals = lax.fori_loop(0, chunks, add_levels, (tree.visits, tree.totals))
+    return tree._replace(
+        visits=visits,
+        totals=totals,
+        root_visits=tree.root_visits + 1,
+        root_totals=tree.root_totals + values,
+    )
+
+
+def _record_amaf(
+    tree: Tree, descent: _Descent, leaves: Array, added: Array, played: Array, values: Array
+) -> Amaf:
+    """Credit each node of the path with all later moves; `played` [B, 2·A] has the play-out's."""
+    assert tree.amaf is not None
+
+    def credit(amaf: Amaf, nodes: Array, on_path: Array, played: Array) -> Amaf:
+        counts = jnp.where(on_path[:, None], played, 0)
+        return amaf._replace(
+            visits=_at(amaf.visits, nodes).add(counts, mode="drop"),
+            totals=_at(amaf.totals, nodes).add(counts * values[:, None], mode="drop"),
+        )
+
+    def go_up(height: Array, carry: tuple[Amaf, Array]) -> tuple[Amaf, Array]:
+        amaf, played = carry
+        entries = descent.path[descent.level - 1 - height]
+        nodes, edges = jnp.divmod(jnp.maximum(entries, 0), tree.children.shape[2])
+        moves = _move_index(
+            amaf, _at(amaf.actions, nodes, edges).get(), _at(tree.signs, nodes).get()
+        )
+        played = _at(played, moves).add(jnp.where(entries >= 0, 1.0, 0.0))
+        return credit(amaf, nodes, entries >= 0, played), played
+
+    start = credit(tree.amaf, leaves, added, played), played
+    return lax.fori_loop(0, descent.level, go_up, start)[0]
+
+
+def _move_index(amaf: Amaf, actions: Array, signs: Array) -> Array:
+    return actions + jnp.where(signs < 0, amaf.visits.shape[2] // 2, 0)
+
+
+class _at:
+    """`array.at[lane, *indices]` for every lane, with indices that are known not to be negative."""
+
+    def __init__(self, array: Array, *indices: Array) -> None:
+        lanes = jnp.arange(len(array)).reshape(-1, *[1] * (indices[0].ndim - 1))
+        place = array.at[lanes, *indices]
+        options: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+        self.get = functools.partial(place.get, **options)
+        self.set = functools.partial(place.set, **options)
+        self.add = functools.partial(place.add, **options)
