@@ -66,17 +66,19 @@ def mcts(
     return _mcts(game, capacity, max_playout_moves, num_simulations, key, states, guidance, tree)
 
 
-def new_tree(
-    game: Game, num_lanes: int, capacity: int, rule: Rule | None, prior: Policy | None
-) -> Tree:
-    """Empty trees for a search with this rule and prior, if the game and the memory allow it."""
+def require_perfect_information(game: Game) -> None:
     if game.hidden_information:
         raise InputError(
             f"tree search would see what {game.id} hides from its players: use the agent `oos`, "
             "the method `exit-oos` or the function `jexit.oos`"
         )
+
+
+def new_tree(game: Game, num_lanes: int, capacity: int, rule: Rule | None, priors: bool) -> Tree:
+    """Empty trees for a search with this rule, if the game and the memory allow it."""
+    require_perfect_information(game)
     require_count("capacity", capacity, 4 * MAX_SIMULATIONS)
-    parts = {"priors": prior is not None, "amaf": amaf_threshold(rule) is not None}
+    parts = {"priors": priors, "amaf": amaf_threshold(rule) is not None}
     node_bytes = size_in_bytes(jax.eval_shape(lambda: empty_tree(game, 1, 1, **parts)))
     # Re-rooting, and a call that does not donate its input, hold the trees twice.
     require_memory(
@@ -100,7 +102,7 @@ def _mcts(
 ) -> SearchResult:
     num_lanes = batch_size(game, states)
     if tree is None:
-        tree = new_tree(game, num_lanes, capacity, guidance.rule, guidance.prior)
+        tree = new_tree(game, num_lanes, capacity, guidance.rule, guidance.prior is not None)
     else:
         _check_reusable(tree, num_lanes, guidance)
         tree = clear_unless_rooted_at(tree, states)

@@ -4,6 +4,9 @@ Threefry costs more than a move of most games. Loops instead draw one 32-bit see
 JAX key, and hash it with a counter.
 """
 
+import functools
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -43,11 +46,39 @@ def argmax(seeds: Array, scores: Array, legal: Array | None = None) -> Array:
 
 
 def categorical(seeds: Array, logits: Array, legal: Array) -> Array:
-    """int32[B]: a draw from the softmax of `logits` [B, A] over the `legal` [B, A] actions."""
-    bits = draw(seeds[:, None], np.arange(logits.shape[1])[None])
-    uniform = ((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
-    noisy = jnp.maximum(logits - jnp.log(-jnp.log(uniform)), jnp.finfo(jnp.float32).min)
-    return jnp.argmax(jnp.where(legal, noisy, -jnp.inf), axis=1).astype(jnp.int32)
+    """int32[B]: a draw from the softmax of `logits` [B, A] over the `legal` [B, A] actions.
+
+    It walks down a tree of partial sums, which takes one random number a level where Gumbel noise
+    takes one an action. Lanes are the last axis here, so that every step runs across them.
+    """
+    num_lanes = len(seeds)
+    lowest = jnp.finfo(jnp.float32).min
+    masked = materialize(jnp.where(legal.T, jnp.fmax(logits.T, lowest), -jnp.inf))
+    largest = masked
+    while len(largest) > 1:
+        largest = materialize(functools.reduce(jnp.maximum, _branches(largest, -np.inf)))
+    sums = materialize(jnp.exp(masked - jnp.maximum(largest, lowest)))
+    levels = []
+    while len(sums) > 1:
+        levels.append(materialize(_branches(sums, 0.0)))
+        sums = materialize(functools.reduce(jnp.add, levels[-1]))
+
+    place = jnp.zeros(num_lanes, jnp.int32)
+    for level, branches in enumerate(reversed(levels)):
+        shares = materialize(jnp.take_along_axis(branches, place[None, None], 1, mode="clip")[:, 0])
+        ends = list(itertools.accumulate(shares))
+        # Under the total even after rounding, so an action with no weight is never drawn.
+        point = (draw(seeds, level) >> 9).astype(jnp.float32) * 2.0**-23 * ends[-1]
+        branch = sum((end <= point).astype(jnp.int32) for end in ends[:-1])
+        place = materialize(place + branch * branches.shape[1])
+    return jnp.minimum(place, logits.shape[1] - 1)
+
+
+def _branches(values: Array, filler: float) -> Array:
+    """[at most 8, ⌈n / 8⌉, B]: `values` [n, B] cut into equal runs, the last padded."""
+    run = -(-len(values) // 8)
+    padded = jnp.pad(values, ((0, -len(values) % run), (0, 0)), constant_values=filler)
+    return padded.reshape(-1, run, values.shape[1])
 
 
 def _mix(bits: Array) -> Array:

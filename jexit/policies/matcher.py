@@ -1,0 +1,191 @@
+"""Score every move of a batch by its active patterns, 32 cells to an operation.
+
+The batch is the last axis throughout, so that the inner loops run across games.
+"""
+
+import functools
+import itertools
+import operator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jexit.policies import geometry
+from jexit.policies.patterns import OFF, num_tests
+from jexit.policies.schedule import ORIGIN_PLANE, TARGET_PLANE, Schedule, Shape, displacement_planes
+from jexit_envs.bitboard import WORD_BITS, Bitboard
+from jexit_envs.board import NO_CELL, BoardGame, BoardState
+from jexit_envs.fusion import materialize, single_kernel
+
+_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+_BITS = np.uint32(1) << np.arange(WORD_BITS, dtype=np.uint32)
+
+
+def logits(
+    shape: Shape, schedules: Schedule, weights: Array, player: Array, states: BoardState
+) -> Array:
+    """float32[B, A] by the patterns of `player`, whose rows have `weights` [2, C, R]."""
+    rows = single_kernel(functools.partial(_match, shape), schedules, player, states)
+    planes, num_chunks = schedules.planes[player], schedules.ends[player, -1]
+    scores = _add_rows(shape, weights[player], rows, planes, num_chunks)
+    return _score_moves(shape, scores, player, states)
+
+
+def subject_boards(game: BoardGame, state: BoardState) -> list[Bitboard]:
+    """The cells that pass each plain test; for the test of being off the board, that fail it."""
+    return [game.grid.full, game.empty(state), state.mine, state.theirs, *state.marks]
+
+
+def _test_table(shape: Shape, states: BoardState) -> Array:
+    """uint32[tests × len(window), words × B]: the anchors at which a test of a cell holds."""
+    grid = shape.game.grid
+    boards = jax.vmap(functools.partial(subject_boards, shape.game))(states)
+    zeros = jnp.zeros_like(states.mine.words[0])
+    words = materialize(jnp.stack([word for board in boards for word in board.words] + [zeros]))
+    low, high, bits, seen, flips = (column[:, None] for column in _table_recipe(shape).T)
+    low, high = (
+        words.at[sources[:, 0].astype(np.int32)].get(**_IN_BOUNDS) for sources in (low, high)
+    )
+    table = materialize((low >> bits | high << (WORD_BITS - bits) % WORD_BITS) & seen ^ flips)
+    return table.reshape(-1, grid.num_words * len(zeros))
+
+
+@functools.cache
+def _table_recipe(shape: Shape) -> np.ndarray:
+    """uint32[words of the table, 5]: the two words that each is cut from, where, its cells that
+    look at the board, and the bits to flip.
+    """
+    grid, tests = shape.game.grid, num_tests(shape.game)
+    nothing = tests // 2 * grid.num_words
+    recipe = []
+    for test, (right, up) in itertools.product(range(tests), shape.window):
+        whole, bits = divmod(grid.distance((right, up)), WORD_BITS)
+        flips = 0xFFFFFFFF * (test % 2 != (test <= OFF + 1))
+        for word, seen in enumerate(grid.shift(grid.full, (-right, -up)).words):
+            low, high = (
+                test // 2 * grid.num_words + source if 0 <= source < grid.num_words else nothing
+                for source in (word + whole, word + whole + 1)
+            )
+            recipe.append((low, high if bits else nothing, bits, seen, flips))
+    return np.array(recipe, np.uint32)
+
+
+def _match(shape: Shape, schedules: Schedule, player: Array, states: BoardState) -> Array:
+    """uint32[C, R, words × B]: where each row is active."""
+    table = _test_table(shape, states)
+
+    def match_chunk(num_turns: int, length: int, chunk: Array, rows: Array) -> Array:
+        lookups = materialize(schedules.lookups[player, chunk][:length, :num_turns])
+
+        def instance(turn: int) -> Array:
+            holds = (table.at[lookups[test, turn]].get(**_IN_BOUNDS) for test in range(length))
+            return functools.reduce(operator.and_, holds)
+
+        active = functools.reduce(operator.or_, map(instance, range(num_turns)))
+        return lax.dynamic_update_index_in_dim(rows, materialize(active), chunk, 0)
+
+    rows = jnp.zeros((*schedules.patterns.shape[1:], table.shape[1]), jnp.uint32)
+    ends = schedules.ends[player]
+    for index, cost_class in enumerate(shape.cost_classes):
+        start = ends[index - 1] if index else jnp.int32(0)
+        match = functools.partial(match_chunk, *cost_class)
+        rows = lax.fori_loop(start, ends[index], match, rows)
+    return rows
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _add_rows(shape: Shape, weights: Array, rows: Array, planes: Array, num_chunks: Array) -> Array:
+    """float32[planes, cells, B]: the summed `weights` [C, R] of the rows active at each cell."""
+    return single_kernel(functools.partial(_add_chunks, shape), weights, rows, planes, num_chunks)
+
+
+def _add_chunks(
+    shape: Shape, weights: Array, rows: Array, planes: Array, num_chunks: Array
+) -> Array:
+    grid = shape.game.grid
+    num_lanes = rows.shape[2] // grid.num_words
+    # The last word is a block of its own, so that its unused bits cost nothing.
+    whole, rest = divmod(grid.num_cells, WORD_BITS)
+    blocks = [block for block in ((0, whole, WORD_BITS), (whole, 1, rest)) if block[1] * block[2]]
+
+    def add_chunk(chunk: Array, sums: list[Array]) -> list[Array]:
+        active, amounts = materialize(
+            (rows[chunk].reshape(-1, grid.num_words, 1, num_lanes), weights[chunk])
+        )
+        plane = planes[chunk] if shape.num_planes > 1 else 0
+
+        def add_block(block: tuple[int, int, int], total: Array) -> Array:
+            first, num_words, num_bits = block
+            bits = _BITS[None, :num_bits, None]
+            terms = (
+                jnp.where(active[row, first : first + num_words] & bits != 0, amounts[row], 0)
+                for row in range(len(amounts))
+            )
+            before = lax.dynamic_index_in_dim(total, plane, keepdims=False)
+            return lax.dynamic_update_index_in_dim(total, sum(terms, before), plane, 0)
+
+        return list(map(add_block, blocks, sums))
+
+    zeros = [jnp.zeros((shape.num_planes, *block[1:], num_lanes)) for block in blocks]
+    sums = lax.fori_loop(0, num_chunks, add_chunk, zeros)
+    return jnp.concatenate([total.reshape(shape.num_planes, -1, num_lanes) for total in sums], 1)
+
+
+def _add_rows_forward(
+    shape: Shape, weights: Array, *fixed: Array
+) -> tuple[Array, tuple[Array, ...]]:
+    return _add_rows(shape, weights, *fixed), fixed
+
+
+def _add_rows_backward(shape: Shape, fixed: tuple[Array, ...], by_cell: Array) -> tuple[Any, ...]:
+    """JAX cannot reverse a loop of varying length by itself."""
+    rows, planes, num_chunks = fixed
+    grid = shape.game.grid
+
+    def pull_back(chunk: Array, gradient: Array) -> Array:
+        words = rows[chunk].reshape(rows.shape[1], grid.num_words, 1, -1)
+        active = (words & _BITS[None, None, :, None] != 0).reshape(len(words), -1, words.shape[-1])
+        active = active[:, : grid.num_cells].reshape(len(words), -1).astype(jnp.float32)
+        amounts = jnp.dot(active, by_cell[planes[chunk]].reshape(-1), precision="highest")
+        return gradient.at[chunk].set(amounts)
+
+    return lax.fori_loop(0, num_chunks, pull_back, jnp.zeros(rows.shape[:2])), None, None, None
+
+
+_add_rows.defvjp(_add_rows_forward, _add_rows_backward)
+
+
+def _score_moves(shape: Shape, scores: Array, player: Array, states: BoardState) -> Array:
+    """float32[B, A]: each move's entries of `scores` [planes, cells, B], added."""
+    game = shape.game
+    _, num_cells, num_lanes = scores.shape
+    origins, targets = jax.vmap(game.move_cells, out_axes=1)(states)  # [A, B]
+
+    def read(planes: Any, cells: Array, applies: Array) -> Array:
+        places = (planes * num_cells + cells) * num_lanes + jnp.arange(num_lanes)[None]
+        return jnp.where(applies, _take(scores.reshape(-1), places), 0)
+
+    total = read(TARGET_PLANE, targets, targets != NO_CELL)
+    if shape.num_planes > 1:
+        pairs = (player * num_cells + origins) * num_cells + targets
+        planes, moved = _take(_planes_by_cells(game).reshape(-1), pairs), origins != NO_CELL
+        total += read(ORIGIN_PLANE, origins, moved) + read(planes, targets, moved & (planes >= 0))
+    return total.T
+
+
+def _take(values: Any, places: Array) -> Array:
+    """The cells of an illegal action may be anything, so places out of range are clipped."""
+    return jnp.asarray(values).at[places].get(mode="clip", wrap_negative_indices=False)
+
+
+@functools.cache
+def _planes_by_cells(game: BoardGame) -> np.ndarray:
+    """int32[2, cells, cells]: by player, origin and target, the displacement's plane or −1."""
+    places = np.array([game.grid.coordinates(cell) for cell in range(game.grid.num_cells)])
+    starts = places[:, None] - places[None]
+    index = np.clip(starts, -geometry.REACH, geometry.REACH) + geometry.REACH
+    planes = displacement_planes(game)[:, index[..., 0], index[..., 1]]
+    return np.where(np.abs(starts).max(axis=-1)[None] <= geometry.REACH, planes, -1)

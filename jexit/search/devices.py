@@ -1,0 +1,64 @@
+"""Divide the lanes of a batch among devices. With one device, all of this does nothing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from jexit.errors import InputError
+
+_AXIS = "lanes"
+SPLIT = PartitionSpec(_AXIS)  # each device has its part of the leading axis
+SHARED = PartitionSpec()  # every device has the same
+
+
+@dataclass(frozen=True)
+class DeviceGroup:
+    devices: tuple[Any, ...]
+
+    @staticmethod
+    def of(devices: Sequence[Any] | None, num_lanes: int) -> "DeviceGroup":
+        """The given devices, or for None whichever one JAX is using."""
+        if devices and num_lanes % len(devices):
+            raise InputError(
+                f"{num_lanes} parallel games do not divide among {len(devices)} devices"
+            )
+        return DeviceGroup(tuple(devices or ()))
+
+    @property
+    def count(self) -> int:
+        return max(len(self.devices), 1)
+
+    def map(
+        self, function: Callable[..., Any], in_specs: Any, out_specs: Any
+    ) -> Callable[..., Any]:
+        """`function` on every device. The specs are pytree prefixes of `SPLIT` and `SHARED`."""
+        if self.count == 1:
+            return function
+        mesh = Mesh(np.array(self.devices), (_AXIS,))
+        return jax.shard_map(
+            function, mesh=mesh, in_specs=in_specs, out_specs=out_specs, check_vma=False
+        )
+
+    def own_key(self, key: Array) -> Array:
+        """Inside `map`: a different key on each device."""
+        return key if self.count == 1 else jax.random.fold_in(key, lax.axis_index(_AXIS))
+
+    def own(self, array: Array) -> Array:
+        """Inside `map`: this device's part of an array of all the lanes."""
+        return array if self.count == 1 else array.reshape(self.count, -1)[lax.axis_index(_AXIS)]
+
+    def gather(self, lanes: Any) -> Any:
+        """Inside `map`: the lanes of all devices."""
+        return lanes if self.count == 1 else lax.all_gather(lanes, _AXIS, tiled=True)
+
+
+def suitable_devices(num_lanes: int, most: int | None = None) -> list[Any]:
+    """As many local devices as divide the lanes evenly and get a SIMD vector's worth each."""
+    devices = jax.local_devices()[:most]
+    counts = range(1, min(len(devices), max(num_lanes // 8, 1)) + 1)
+    return devices[: max(count for count in counts if num_lanes % count == 0)]

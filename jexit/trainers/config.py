@@ -1,0 +1,30 @@
+"""The options that every training method has."""
+
+from dataclasses import dataclass
+
+from jexit.options import Options, option
+
+MAX_SEED = 2**32 - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainConfig(Options):
+    """A method's own config adds to these, and may declare them again with other defaults."""
+
+    games: int = option(200, "Self-play games to train on.", 1, 10**9)
+    simulations: int = option(200, "Simulations of the search for each move.", 1, 2**21)
+    parallel_games: int = option(64, "Games played side by side.", 1, 2**20)
+    seed: int = option(0, "The seed of every random choice.", 0, MAX_SEED)
+    checkpoint_every: int | None = option(
+        None, "Games between checkpoints; by default an eighth of the run.", 1, 10**9
+    )
+    curve_games: int = option(
+        256, "Games of each match between policies at a checkpoint; 0 for none.", 0, 10**6
+    )
+    final_games: int = option(
+        64, "Games of the search agent's closing match; 0 for none.", 0, 10**6
+    )
+
+
+# A resumed run may change these, since no training step depends on them.
+LOOP_OPTIONS = frozenset({"games", "checkpoint_every", "curve_games", "final_games"})
