@@ -48,6 +48,14 @@ class Bitboard:
         bit = np.uint32(1) << (index & 31)
         return Bitboard(tuple(jnp.where(index >> 5 == i, bit, 0) for i in range(num_words)))
 
+    @staticmethod
+    def from_mask(mask: Array) -> Bitboard:
+        """The cells where `mask`, bool[num_cells], holds."""
+        places = np.arange(len(mask), dtype=np.uint32) % WORD_BITS
+        bits = mask.astype(jnp.uint32) << places
+        starts = range(0, len(mask), WORD_BITS)
+        return Bitboard(tuple(bits[start : start + WORD_BITS].sum() for start in starts))
+
     def __and__(self, other: Bitboard) -> Bitboard:
         return Bitboard(tuple(map(operator.and_, self.words, other.words)))
 
@@ -80,6 +88,14 @@ class Bitboard:
     def any(self) -> Array:
         """bool[]: whether the set has a cell."""
         return jnp.asarray(functools.reduce(operator.or_, self.words) != 0)
+
+    def has(self, cell: ArrayLike) -> Array:
+        """Whether `cell` is in the set. It may be traced, an array of cells, or off the board."""
+        index = jnp.asarray(cell).astype(jnp.uint32)
+        position, chosen = index >> 5, jnp.uint32(0)
+        for i, word in enumerate(self.words):
+            chosen = jnp.where(position == i, word, chosen)
+        return (chosen >> (index & 31)) & 1 == 1
 
     def count(self) -> Array:
         """int32[]: the number of cells."""

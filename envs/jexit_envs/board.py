@@ -11,10 +11,11 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jexit_envs.bitboard import Bitboard, nth_cell, union
+from jexit_envs.drawing import Scenery, board_svg
 from jexit_envs.game import Game, select
 from jexit_envs.grid import Grid, Offset
 
@@ -35,6 +36,14 @@ class BoardState(NamedTuple):
     def next_turn(self) -> BoardState:
         """The same board with the other player to move."""
         return self._replace(mine=self.theirs, theirs=self.mine, player=1 - self.player)
+
+    def next_turn_unless(self, goes_on: ArrayLike) -> BoardState:
+        """`next_turn`, except where the same player moves again."""
+        return select(goes_on, self, self.next_turn())
+
+    def moved(self, origin: Bitboard, target: Bitboard) -> BoardState:
+        """The mover's piece taken from `origin` to `target`, in place of any enemy there."""
+        return self._replace(mine=(self.mine - origin) | target, theirs=self.theirs - target)
 
     def decide(
         self, won: ArrayLike = False, lost: ArrayLike = False, drawn: ArrayLike = False
@@ -89,7 +98,7 @@ class BoardGame(Game):
 
     def target(self, state: BoardState, action: Array) -> Array:
         """int32[]: the cell where the move ends."""
-        cell = action % self.grid.num_cells if self.num_kinds > 1 else action
+        cell = action - self.kind(action) * self.grid.num_cells if self.num_kinds > 1 else action
         return jnp.where(action == self.pass_action, NO_CELL, cell) if self.has_pass else cell
 
     def origin(self, state: BoardState, action: Array) -> Array:
@@ -105,6 +114,11 @@ class BoardGame(Game):
         cells = [self.grid.name(cell) for cell in (origin, target) if cell != NO_CELL]
         return "-".join(cells) or "pass"
 
+    @property
+    def scenery(self) -> Scenery:
+        """What `to_svg` draws under the pieces; by default plain cells."""
+        return Scenery()
+
     # What follows derives the interface of `Game` from the rules above.
 
     @property
@@ -114,6 +128,10 @@ class BoardGame(Game):
     @property
     def num_actions(self) -> int:
         return self.pass_action + self.has_pass
+
+    def kind(self, action: Array) -> Array:
+        """int32[]: the kind of a move; `num_kinds` for a pass."""
+        return lax.div(action, np.int32(self.grid.num_cells))
 
     def init(self) -> BoardState:
         return jax.tree.map(jnp.asarray, self.setup())
@@ -186,6 +204,22 @@ class BoardGame(Game):
         `x` and `o` are the pieces of players 0 and 1, in capitals if they are marked (kings). `#`
         is a mark that nobody owns (an arrow), `.` an empty cell and a space a hole.
         """
+        symbols, width = self._symbols(state), self.grid.width
+        starts = reversed(range(0, len(symbols), width))
+        return "/".join("".join(symbols[start : start + width]) for start in starts)
+
+    def to_svg(self, state: BoardState) -> str:
+        """The board with coordinates. A piece that is in the middle of its turn has a ring."""
+        remembered = {cell for board in state.memory for cell in board.cells()}
+        ringed = remembered.intersection(state.mine.cells())
+        outcomes = {0: "x (dark) wins", 1: "o (light) wins", DRAW: "draw"}
+        mover = "o (light)" if int(state.player) else "x (dark)"
+        status = outcomes.get(int(state.winner), f"{mover} to move")
+        caption = f"{self.id}: {status}"
+        return board_svg(self.grid, self.scenery, self._symbols(state), ringed, caption)
+
+    def _symbols(self, state: BoardState) -> list[str]:
+        """What `to_text` shows in each cell."""
         grid = self.grid
         symbols = [" " if cell in grid.holes else "." for cell in range(grid.num_cells)]
         owners = "xo" if int(state.player) == 0 else "ox"
@@ -195,8 +229,7 @@ class BoardGame(Game):
         for marks in state.marks:
             for cell in marks.cells():
                 symbols[cell] = symbols[cell].upper().replace(".", "#")
-        starts = reversed(range(0, grid.num_cells, grid.width))
-        return "/".join("".join(symbols[start : start + grid.width]) for start in starts)
+        return symbols
 
 
 class _HostMoves(NamedTuple):

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import re
+import reprlib
 from typing import Any, ClassVar, TypeVar
 
 import jax
@@ -29,11 +30,14 @@ def select(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
     return jax.tree.map(choose, if_true, if_false)
 
 
-def require_range(game: str, name: str, value: object, low: int, high: int) -> None:
+def require_range(
+    game: str, name: str, value: object, low: int, high: int, *, even: bool = False
+) -> None:
     """Refuse a game's parameter unless it is a whole number from `low` to `high`."""
     whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if not whole or value not in range(low, high + 1):
-        raise ValueError(f"{game} takes {name} from {low} to {high}, not {value!r}")
+    if not whole or value not in range(low, high + 1, 2 if even else 1):
+        what = f"an even {name}" if even else name
+        raise ValueError(f"{game} takes {what} from {low} to {high}, not {value!r}")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -133,9 +137,10 @@ class Game(abc.ABC):
 
     def checked_step(self, state: State, action: ArrayLike) -> State:
         """`step`, but an illegal action raises a ValueError that lists the legal moves."""
-        if int(np.asarray(action)) not in self.legal_actions(state):
-            raise self._illegal(state, f"action {action}")
-        return _step(self, state, action)
+        index = np.asarray(action).tolist()
+        if index not in self.legal_actions(state):
+            raise self._illegal(state, f"action {reprlib.repr(index)}")
+        return _step(self, state, np.int32(index))
 
     def action_to_string(self, state: State, action: ArrayLike) -> str:
         """The move as people write it."""
@@ -143,11 +148,20 @@ class Game(abc.ABC):
 
     def string_to_action(self, state: State, text: str) -> int:
         """The legal action that `text` names, whatever its case, spaces and separator."""
-        typed = _bare(text)
+        typed, shortened = _bare(str(text)), []
         for action in self.legal_actions(state):
-            if _bare(self.action_to_string(state, action)) == typed:
+            name = self.action_to_string(state, action)
+            if _bare(name) == typed:
                 return action
-        raise self._illegal(state, repr(text))
+            if _bare(self.short_name(name)) == typed:
+                shortened.append(action)
+        if len(shortened) == 1:
+            return shortened[0]
+        raise self._illegal(state, reprlib.repr(text))
+
+    def short_name(self, name: str) -> str:
+        """What people may type in place of a move's name, if no other legal move shares it."""
+        return name
 
     def to_text(self, state: State) -> str:
         """The position on one line."""

@@ -14,6 +14,7 @@ Offset = tuple[int, int]  # (columns to the right, rows up)
 
 ORTHOGONAL: tuple[Offset, ...] = ((0, 1), (1, 0), (0, -1), (-1, 0))
 DIAGONAL: tuple[Offset, ...] = ((1, 1), (1, -1), (-1, -1), (-1, 1))
+COMPASS: tuple[Offset, ...] = ORTHOGONAL + DIAGONAL
 HEXAGONAL: tuple[Offset, ...] = ((0, 1), (1, 0), (1, -1), (0, -1), (-1, 0), (-1, 1))
 
 MAX_SIDE = len(string.ascii_lowercase)
@@ -78,6 +79,18 @@ class Grid:
         cells = (cell for cell, place in places if self.contains(*place) and includes(*place))
         return Bitboard.constant(cells, self.num_words)
 
+    def cut(self, includes: Callable[[int, int], bool]) -> "Grid":
+        """The board of only those cells for which `includes(column, row)` holds."""
+        holes = frozenset(range(self.num_cells)).difference(self.region(includes).cells())
+        return Grid(self.width, self.height, self.hexagonal, holes)
+
+    def read(self, text: str, symbols: str) -> Bitboard:
+        """The cells that show one of `symbols` in a board string, as `to_text` writes it."""
+        rows = text.split("/")[::-1]
+        if [len(row) for row in rows] != [self.width] * self.height:
+            raise ValueError(f"expected {self.height} rows of {self.width} cells, not {text!r}")
+        return self.region(lambda column, row: rows[row][column] in symbols)
+
     @functools.cached_property
     def full(self) -> Bitboard:
         return self.region(lambda column, row: True)
@@ -100,14 +113,35 @@ class Grid:
 
     def flood(self, seeds: Bitboard, within: Bitboard) -> Bitboard:
         """The cells of `within` that a chain of adjacent cells in `within` joins to `seeds`."""
+        return saturate(lambda reached: reached | (self.spread(reached) & within), seeds & within)
 
-        def grow(carry: tuple[Bitboard, Array]) -> tuple[Bitboard, Array]:
-            reached, _ = carry
-            wider = reached | (self.spread(reached) & within)
-            return wider, (wider ^ reached).any()
+    def slide(self, starts: Bitboard, direction: Offset, over: Bitboard) -> Bitboard:
+        """The cells of `over` in an unbroken line from one of `starts` along `direction`."""
+        sides = zip((self.width, self.height), direction, strict=True)
+        longest = min((side - 1) // abs(step) for side, step in sides if step)
+        distance = self.distance(direction)
+        # The reach doubles in each round. `clear[n]` holds the ends of n free steps in a row.
+        clear = {1: over & _landing_cells(self, direction)}
+        reached, reach = starts.shifted(distance) & clear[1], 1
+        while reach < longest:
+            stride = min(reach, 1 << (longest - reach - 1).bit_length())
+            if stride not in clear:
+                half = clear[stride // 2]
+                clear[stride] = half & half.shifted(distance * stride // 2)
+            reached |= reached.shifted(distance * stride) & clear[stride]
+            reach += stride
+        return reached
 
-        start = seeds & within
-        return lax.while_loop(lambda carry: carry[1], grow, (start, start.any()))[0]
+    def jump(self, starts: Bitboard, direction: Offset, over: Bitboard) -> Bitboard:
+        """The cells right behind a cell of `over` that follows one of `starts`."""
+        return self.shift(self.shift(starts, direction) & over, direction)
+
+    def sandwiched(self, piece: Bitboard, victims: Bitboard, helpers: Bitboard) -> Bitboard:
+        """The `victims` with `piece` on one side and one of `helpers` on the opposite side."""
+        return victims & union(
+            self.shift(piece, offset) & self.shift(helpers, scaled(offset, -1))
+            for offset in self.adjacent
+        )
 
     def run_ends(self, board: Bitboard, direction: Offset, length: int) -> Bitboard:
         """The last cell of every `length` cells of `board` in a row along `direction`."""
@@ -121,6 +155,17 @@ class Grid:
     def has_run(self, board: Bitboard, length: int) -> Array:
         """bool[]: whether `board` has `length` or more cells in a straight line."""
         return union(self.run_ends(board, axis, length) for axis in self.axes).any()
+
+
+def saturate(widen: Callable[[Bitboard], Bitboard], start: Bitboard) -> Bitboard:
+    """Apply `widen` until it changes nothing. The words may be arrays, for many sets at once."""
+
+    def grow(carry: tuple[Bitboard, Array]) -> tuple[Bitboard, Array]:
+        reached, _ = carry
+        wider = widen(reached)
+        return wider, (wider ^ reached).any().any()
+
+    return lax.while_loop(lambda carry: carry[1], grow, (start, start.any().any()))[0]
 
 
 @functools.cache

@@ -1,13 +1,39 @@
 """The rules of the board games, one file a game."""
 
+from jexit_envs.boards.amazons import Amazons
+from jexit_envs.boards.ard_ri import ArdRi
 from jexit_envs.boards.breakthrough import Breakthrough
 from jexit_envs.boards.connect_four import ConnectFour
+from jexit_envs.boards.english_draughts import EnglishDraughts
+from jexit_envs.boards.fanorona import Fanorona
+from jexit_envs.boards.gomoku import Gomoku
 from jexit_envs.boards.hex import Hex
+from jexit_envs.boards.knightthrough import Knightthrough
+from jexit_envs.boards.konane import Konane
+from jexit_envs.boards.pentalath import Pentalath
+from jexit_envs.boards.reversi import Reversi
+from jexit_envs.boards.surakarta import Surakarta
+from jexit_envs.boards.tablut import Tablut
+from jexit_envs.boards.teeko import Teeko
+from jexit_envs.boards.yavalath import Yavalath
 from jexit_envs.game import Game
 
 BOARD_GAMES: tuple[Game, ...] = (
+    Amazons(),
+    ArdRi(),
     Breakthrough(),
     ConnectFour(),
+    EnglishDraughts(),
+    Fanorona(),
+    Gomoku(),
     Hex(7),
     Hex(11),
+    Knightthrough(),
+    Konane(),
+    Pentalath(),
+    Reversi(),
+    Surakarta(),
+    Tablut(),
+    Teeko(),
+    Yavalath(),
 )

@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 
 from jexit_envs.bitboard import Bitboard
 from jexit_envs.board import BoardGame, BoardState
+from jexit_envs.drawing import Scenery
 from jexit_envs.game import require_range, select
 from jexit_envs.grid import MAX_SIDE, Grid
 
@@ -32,6 +33,10 @@ class Hex(BoardGame):
     @property
     def max_moves(self) -> int:
         return self.grid.num_cells
+
+    @property
+    def scenery(self) -> Scenery:
+        return Scenery(owned_sides=True)
 
     def play(self, state: BoardState, action: Array) -> BoardState:
         stone = self.grid.single(action)

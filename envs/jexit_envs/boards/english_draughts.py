@@ -1,0 +1,86 @@
+"""English draughts, or American checkers."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from jax import Array
+
+from jexit_envs.bitboard import Bitboard, union
+from jexit_envs.board import BoardState
+from jexit_envs.directed import DirectedGame
+from jexit_envs.drawing import Scenery
+from jexit_envs.fusion import materialize
+from jexit_envs.game import select
+from jexit_envs.grid import DIAGONAL, Grid, Offset
+
+_LAYOUT = ".o.o.o.o/o.o.o.o./.o.o.o.o/......../......../x.x.x.x./.x.x.x.x/x.x.x.x."
+
+
+@dataclass(frozen=True)
+class EnglishDraughts(DirectedGame):
+    """Jumps are compulsory, and each is one move; crowning ends the turn. A player with no move
+    loses, and there is no drawing rule.
+
+    `memory` holds the piece that has to jump again.
+    """
+
+    directions = DIAGONAL
+    piece_types = ("king",)
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        return Grid(8, 8)
+
+    @property
+    def scenery(self) -> Scenery:
+        return Scenery(chequered=True)
+
+    @property
+    def lengths(self) -> Sequence[int]:
+        return (1, 2)
+
+    @property
+    def max_legal_actions(self) -> int:
+        return 12 * 4  # pieces, directions
+
+    def setup(self) -> BoardState:
+        grid = self.grid
+        first, second = grid.read(_LAYOUT, "x"), grid.read(_LAYOUT, "o")
+        return BoardState(first, second, marks=(grid.nothing,), memory=(grid.nothing,))
+
+    def moves(self, state: BoardState) -> Sequence[Bitboard]:
+        (jumper,) = state.memory
+        jumps = materialize(self._jumps(state, select(jumper.any(), jumper, state.mine)))
+        return materialize(select(union(jumps).any(), jumps, self._steps(state)))
+
+    def play(self, state: BoardState, action: Array) -> BoardState:
+        grid, (kings,) = self.grid, state.marks
+        origin, target = self.ends(state, action)
+        behind = materialize(self.target(state, action) - self.stride(state, action))
+        captured = grid.single(behind) & state.theirs
+        # Men only advance, so one that arrives on either outer row is on the far one.
+        was_king = (kings & origin).any()
+        crowned = ~was_king & (target & grid.region(lambda _, row: row in (0, 7))).any()
+        kings = (kings - origin - captured) | target.when(was_king | crowned)
+        state = state.moved(origin, target)._replace(theirs=state.theirs - captured, marks=(kings,))
+        state, jumper = materialize((state, target.when(captured.any() & ~crowned)))
+        goes_on = materialize(union(self._jumps(state, jumper)).any())
+        state = materialize(
+            state._replace(memory=(jumper.when(goes_on),)).next_turn_unless(goes_on)
+        )
+        return state.decide(lost=~union(self._steps(state) + self._jumps(state, state.mine)).any())
+
+    def _steps(self, state: BoardState) -> list[Bitboard]:
+        empty = self.empty(state)
+        return [self.grid.shift(_facing(state, state.mine, to), to) & empty for to in DIAGONAL]
+
+    def _jumps(self, state: BoardState, pieces: Bitboard) -> list[Bitboard]:
+        jump, empty = self.grid.jump, self.empty(state)
+        return [jump(_facing(state, pieces, to), to, state.theirs) & empty for to in DIAGONAL]
+
+
+def _facing(state: BoardState, pieces: Bitboard, direction: Offset) -> Bitboard:
+    """Those of the mover's `pieces` that may go in `direction`."""
+    forward = state.player == (0 if direction[1] > 0 else 1)
+    return select(forward, pieces, pieces & state.marks[0])

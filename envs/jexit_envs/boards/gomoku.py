@@ -1,0 +1,42 @@
+"""Gomoku: five in a row."""
+
+import functools
+from dataclasses import dataclass
+
+from jax import Array
+
+from jexit_envs.bitboard import Bitboard, union
+from jexit_envs.board import BoardGame, BoardState
+from jexit_envs.fusion import materialize
+from jexit_envs.game import require_range
+from jexit_envs.grid import Grid, Offset, scaled
+
+
+@dataclass(frozen=True)
+class Gomoku(BoardGame):
+    """Exactly five in a line win, for both players; six do not. No opening restrictions."""
+
+    size: int = 15
+
+    def __post_init__(self) -> None:
+        require_range("gomoku", "size", self.size, 5, 19)
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        return Grid(self.size, self.size)
+
+    @property
+    def max_moves(self) -> int:
+        return self.grid.num_cells
+
+    def play(self, state: BoardState, action: Array) -> BoardState:
+        grid = self.grid
+        state = state._replace(mine=materialize(state.mine | grid.single(action)))
+
+        def exact_fives(axis: Offset) -> Bitboard:
+            ends = grid.run_ends(state.mine, axis, 5)
+            longer = (grid.shift(state.mine, scaled(axis, steps)) for steps in (-1, 5))
+            return ends - union(longer)
+
+        won = union(map(exact_fives, grid.axes)).any()
+        return state.decide(won, drawn=~self.empty(state).any()).next_turn()

@@ -1,0 +1,94 @@
+"""Konane: the Hawaiian game of jumping on a full board."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from jax import Array
+
+from jexit_envs.bitboard import Bitboard, union
+from jexit_envs.board import BoardState
+from jexit_envs.directed import DirectedGame
+from jexit_envs.fusion import materialize
+from jexit_envs.game import require_range, select
+from jexit_envs.grid import ORTHOGONAL, Grid
+
+
+@dataclass(frozen=True)
+class Konane(DirectedGame):
+    """After two removals, each jump is one move. A piece may jump on in the same direction, or
+    stop with `pass`. A player with no jump loses.
+
+    `memory` holds the piece that may jump on, and where it would land. Removals are of kind 0.
+    """
+
+    size: int = 10
+
+    directions = ORTHOGONAL
+    has_pass = True
+
+    def __post_init__(self) -> None:
+        require_range("konane", "size", self.size, 4, 16, even=True)
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        return Grid(self.size, self.size)
+
+    @property
+    def lengths(self) -> Sequence[int]:
+        return (2,)
+
+    @property
+    def max_moves(self) -> int:
+        return 2 * self.grid.num_cells  # every pass follows a jump, which removes a piece
+
+    @property
+    def max_legal_actions(self) -> int:
+        # A jump joins two successive cells of the mover's colour, in one of 2 · size lines.
+        return 2 * self.size * (self.size // 2 - 1)
+
+    def setup(self) -> BoardState:
+        grid = self.grid
+        first = grid.region(lambda column, row: (column + row) % 2 == 1)
+        return BoardState(first, grid.full - first, memory=(grid.nothing,))
+
+    def placing(self, state: BoardState) -> Array:
+        return self.empty(state).count() < 2
+
+    def moves(self, state: BoardState) -> Sequence[Bitboard]:
+        grid, (chain,), empty = self.grid, state.memory, self.empty(state)
+        allowed = select(chain.any(), chain, grid.full)
+        jumpers, landings, placing = materialize(
+            (state.mine & allowed, empty & allowed, self.placing(state))
+        )
+        last = self.size - 1
+        columns = (0, last // 2, last // 2 + 1, last)
+        openings = grid.region(lambda column, row: column + row == last and column in columns)
+        removals = select(empty.any(), grid.spread(empty), openings).when(placing)
+        first, *others = self._jumps(state, jumpers, landings)
+        return materialize([first | removals, *others])
+
+    def may_pass(self, state: BoardState, moves: Sequence[Bitboard]) -> Array:
+        return state.memory[0].any()
+
+    def play(self, state: BoardState, action: Array) -> BoardState:
+        grid, placing = self.grid, self.placing(state)
+        origin, target = self.ends(state, action)
+        cell, stride = self.target(state, action), self.stride(state, action)
+        cell, stride, jumping = materialize((cell, stride, ~placing & (action != self.pass_action)))
+        # Pieces keep to their colour, and a jump that ran over the left or right edge would land
+        # on the other one.
+        own_colour = select(state.player == 0, self.setup().mine, self.setup().theirs)
+        can_land = (self.empty(state) & own_colour).has(cell + 2 * stride)
+        goes_on = materialize(jumping & state.theirs.has(cell + stride) & can_land)
+        state = state._replace(
+            mine=(state.mine - origin) ^ target,
+            theirs=state.theirs - grid.single(cell - stride).when(jumping),
+            memory=((target | grid.single(cell + 2 * stride)).when(goes_on),),
+        )
+        state = materialize(state.next_turn_unless(goes_on))
+        free = union(self._jumps(state, state.mine, self.empty(state))).any()
+        return state.decide(lost=~free & ~self.placing(state))
+
+    def _jumps(self, state: BoardState, jumpers: Bitboard, landings: Bitboard) -> list[Bitboard]:
+        return [self.grid.jump(jumpers, step, state.theirs) & landings for step in ORTHOGONAL]

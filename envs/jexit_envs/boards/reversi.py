@@ -1,0 +1,63 @@
+"""Reversi: outflank lines of discs to turn them over."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from jax import Array
+
+from jexit_envs.bitboard import Bitboard, union
+from jexit_envs.board import BoardGame, BoardState
+from jexit_envs.fusion import materialize
+from jexit_envs.game import require_range
+from jexit_envs.grid import COMPASS, Grid
+
+
+@dataclass(frozen=True)
+class Reversi(BoardGame):
+    """Othello's fixed opening. A player who cannot place passes; as soon as neither can, more
+    discs win.
+    """
+
+    size: int = 8
+
+    has_pass = True
+
+    def __post_init__(self) -> None:
+        require_range("reversi", "size", self.size, 4, 12, even=True)
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        return Grid(self.size, self.size)
+
+    @property
+    def max_moves(self) -> int:
+        return 2 * self.max_legal_actions  # every pass is followed by a placement
+
+    @property
+    def max_legal_actions(self) -> int:
+        return self.grid.num_cells - 4
+
+    def setup(self) -> BoardState:
+        middle = {self.size // 2 - 1, self.size // 2}
+        centre = self.grid.region(lambda column, row: {column, row} <= middle)
+        diagonal = self.grid.region(lambda column, row: column == row)
+        return BoardState(centre & diagonal, centre - diagonal)
+
+    def moves(self, state: BoardState) -> Sequence[Bitboard]:
+        grid = self.grid
+        lines = materialize([grid.slide(state.mine, step, state.theirs) for step in COMPASS])
+        return (materialize(union(map(grid.shift, lines, COMPASS)) & self.empty(state)),)
+
+    def play(self, state: BoardState, action: Array) -> BoardState:
+        grid = self.grid
+        disc = materialize(grid.single(self.target(state, action)))
+        lines = materialize([grid.slide(disc, step, state.theirs) for step in COMPASS])
+        flipped = union(
+            line.when((grid.shift(line, step) & state.mine).any())
+            for line, step in zip(lines, COMPASS, strict=True)
+        )
+        state = materialize(state.moved(grid.nothing, disc | materialize(flipped)))
+        over = ~union([*self.moves(state), *self.moves(state.next_turn())]).any()
+        lead = state.mine.count() - state.theirs.count()
+        return state.decide(over & (lead > 0), over & (lead < 0), drawn=over).next_turn()

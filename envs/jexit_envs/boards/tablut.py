@@ -1,0 +1,44 @@
+"""Tablut: the tafl game that Linnaeus recorded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+
+from jexit_envs.bitboard import Bitboard
+from jexit_envs.board import BoardState
+from jexit_envs.boards.tafl import Tafl
+from jexit_envs.fusion import materialize
+
+
+@dataclass(frozen=True)
+class Tablut(Tafl):
+    """Pieces slide, never onto or over the throne, which helps either side to capture. The king
+    wins on any edge cell; he is taken on four sides at or beside the throne, and elsewhere on
+    two. A player with no move passes.
+    """
+
+    layout = (
+        "...xxx.../....x..../....o..../x...o...x/xxooOooxx/x...o...x/....o..../....x..../...xxx..."
+    )
+    hostile_throne = True
+
+    @property
+    def lengths(self) -> Sequence[int]:
+        return range(1, self.grid.width)
+
+    @property
+    def max_legal_actions(self) -> int:
+        # k pieces have at most 6k + 2 moves along their line; 16 share 9 rows and 9 columns.
+        return 2 * (6 * 16 + 2 * 9)
+
+    def moves(self, state: BoardState) -> Sequence[Bitboard]:
+        free = materialize(self.empty(state) - self.throne)
+        return materialize([self.grid.slide(state.mine, step, free) for step in self.directions])
+
+    def takes_king(self, state: BoardState, attacker: Bitboard) -> Array:
+        grid, (king,) = self.grid, state.marks
+        at_home = (king & (self.throne | grid.spread(self.throne))).any()
+        sandwiched = grid.sandwiched(attacker, king, state.mine).any()
+        return jnp.where(at_home, self.encloses_king(state, attacker), sandwiched)
