@@ -2,8 +2,19 @@
 
 from jexit_envs.bitboard import Bitboard
 from jexit_envs.board import BoardGame, BoardState
+from jexit_envs.check import check_game
 from jexit_envs.game import CHANCE, Game
 from jexit_envs.grid import Grid
 from jexit_envs.registry import games, make
 
-__all__ = ["CHANCE", "Bitboard", "BoardGame", "BoardState", "Game", "Grid", "games", "make"]
+__all__ = [
+    "CHANCE",
+    "Bitboard",
+    "BoardGame",
+    "BoardState",
+    "Game",
+    "Grid",
+    "check_game",
+    "games",
+    "make",
+]

@@ -7,7 +7,6 @@ the batch, so a rule written for one position runs as SIMD across games.
 from __future__ import annotations
 
 import functools
-import itertools
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -18,6 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+from jexit_envs.fusion import materialize
+from jexit_envs.game import select
 
 WORD_BITS = 32
 
@@ -48,14 +50,6 @@ class Bitboard:
         bit = np.uint32(1) << (index & 31)
         return Bitboard(tuple(jnp.where(index >> 5 == i, bit, 0) for i in range(num_words)))
 
-    @staticmethod
-    def from_mask(mask: Array) -> Bitboard:
-        """The cells where `mask`, bool[num_cells], holds."""
-        places = np.arange(len(mask), dtype=np.uint32) % WORD_BITS
-        bits = mask.astype(jnp.uint32) << places
-        starts = range(0, len(mask), WORD_BITS)
-        return Bitboard(tuple(bits[start : start + WORD_BITS].sum() for start in starts))
-
     def __and__(self, other: Bitboard) -> Bitboard:
         return Bitboard(tuple(map(operator.and_, self.words, other.words)))
 
@@ -70,16 +64,21 @@ class Bitboard:
 
     def shifted(self, distance: int) -> Bitboard:
         """Every cell index raised by `distance`. `Grid.shift` adds the edges of a board."""
-        whole, part = divmod(distance, WORD_BITS)
-        words = []
-        for index in range(len(self.words)):
-            source, word = index - whole, np.uint32(0)
-            if 0 <= source < len(self.words):
-                word = self.words[source] << part
-            if part and 0 <= source - 1 < len(self.words):
-                word = word | self.words[source - 1] >> (WORD_BITS - part)
-            words.append(word)
-        return Bitboard(tuple(words))
+        indices = range(len(self.words))
+        return Bitboard(tuple(_shifted_word(self.words, index, distance) for index in indices))
+
+    def slid(self, distance: int, clear: Bitboard, max_steps: int) -> Bitboard:
+        """The cells reached by steps of `distance` that all land in `clear`.
+
+        No unbroken line of such steps may be longer than `max_steps`. See `Grid.slide`.
+        """
+        # Word after word: a shift within a word is one instruction, and across words three.
+        sources, reached = list(self.words), list(self.words)
+        for index in sorted(range(len(sources)), reverse=distance < 0):
+            seeds = _shifted_word(sources, index, distance) & clear.words[index]
+            reached[index] = _fill_word(seeds, clear.words[index], distance, max_steps - 1)
+            sources[index] = sources[index] | reached[index]
+        return Bitboard(tuple(reached))
 
     def when(self, condition: ArrayLike) -> Bitboard:
         """This set where `condition` holds, and otherwise the empty one."""
@@ -119,20 +118,15 @@ def union(boards: Iterable[Bitboard]) -> Bitboard:
 
 def nth_cell(boards: Sequence[Bitboard], n: ArrayLike, num_cells: int) -> Array:
     """int32[]: `board * num_cells + cell` for the n-th set bit of `boards`, counted from 0."""
-    starts_and_words = [
-        (index * num_cells + position * WORD_BITS, word)
-        for index, board in enumerate(boards)
-        for position, word in enumerate(board.words)
-    ]
-    rank = remaining = jnp.asarray(n, jnp.int32)
-    start, chosen = jnp.int32(0), starts_and_words[0][1]
-    for (_, previous), (word_start, word) in itertools.pairwise(starts_and_words):
-        remaining = remaining - _population(previous)
-        reached = remaining >= 0
-        start = jnp.where(reached, word_start, start)
-        chosen = jnp.where(reached, word, chosen)
-        rank = jnp.where(reached, remaining, rank)
-    return start + nth_bit(chosen, rank)
+    board, words, rank = _locate([board.words for board in boards], counts(boards), n)
+    position, word, rank = _locate(words, [_population(word) for word in words], rank)
+    return board * num_cells + position * WORD_BITS + nth_bit(word, rank)
+
+
+def counts(boards: Sequence[Bitboard]) -> list[Array]:
+    """int32[] each: the sizes of `boards`. XLA computes them once for all callers."""
+    sizes = [board.count() for board in boards]
+    return materialize(sizes) if len(sizes) > 1 else sizes
 
 
 def nth_bit(word: ArrayLike, n: ArrayLike, width: int = WORD_BITS) -> Array:
@@ -147,3 +141,36 @@ def nth_bit(word: ArrayLike, n: ArrayLike, width: int = WORD_BITS) -> Array:
 
 def _population(word: ArrayLike) -> Array:
     return lax.population_count(word).astype(jnp.int32)
+
+
+def _locate(groups: Sequence[Any], sizes: Sequence[Array], n: ArrayLike) -> tuple[Any, Any, Any]:
+    """Which of `groups` has the n-th of all their items: its index, itself, and the rank there."""
+    remaining = jnp.asarray(n, jnp.int32)
+    found = jnp.int32(0), groups[0], remaining
+    for index in range(1, len(groups)):
+        remaining = remaining - sizes[index - 1]
+        found = select(remaining >= 0, (np.int32(index), groups[index], remaining), found)
+    return found
+
+
+def _shifted_word(words: Sequence[Any], index: int, distance: int) -> Any:
+    whole, part = divmod(distance, WORD_BITS)
+    source, word = index - whole, np.uint32(0)
+    if 0 <= source < len(words):
+        word = words[source] << part
+    if part and 0 <= source - 1 < len(words):
+        word = word | words[source - 1] >> (WORD_BITS - part)
+    return word
+
+
+def _fill_word(seeds: Any, clear: Any, distance: int, max_steps: int) -> Any:
+    """`seeds`, and the bits of `clear` that follow one of them in steps of `distance`."""
+    if distance == 1:  # the carry of a sum runs along a line of ones
+        return (((clear + seeds) ^ clear) & clear) | seeds
+    shift = operator.lshift if distance > 0 else operator.rshift
+    steps = min(max_steps, (WORD_BITS - 1) // abs(distance))
+    for doubling in range(steps.bit_length()):
+        bits = abs(distance) << doubling
+        seeds = seeds | (shift(seeds, bits) & clear)
+        clear = clear & shift(clear, bits)
+    return seeds

@@ -14,8 +14,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jexit_envs.bitboard import Bitboard, nth_cell, union
+from jexit_envs.bitboard import Bitboard, counts, nth_cell, union
 from jexit_envs.drawing import Scenery, board_svg
+from jexit_envs.fusion import materialize
 from jexit_envs.game import Game, select
 from jexit_envs.grid import Grid, Offset
 
@@ -138,7 +139,7 @@ class BoardGame(Game):
 
     def step(self, state: BoardState, action: ArrayLike) -> BoardState:
         played = self.play(state, jnp.asarray(action, jnp.int32))
-        return select(self.is_terminal(state), state, played)
+        return _keep_where(self.is_terminal(state), state, played)
 
     def current_player(self, state: BoardState) -> Array:
         return jnp.asarray(state.player)
@@ -159,7 +160,7 @@ class BoardGame(Game):
 
     def num_legal_actions(self, state: BoardState) -> Array:
         moves = self.moves(state)
-        count = sum(targets.count() for targets in moves)
+        count = sum(counts(moves))
         if self.has_pass:
             count += self.may_pass(state, moves)
         return jnp.where(self.is_terminal(state), 0, count)
@@ -168,7 +169,7 @@ class BoardGame(Game):
         moves = self.moves(state)
         action = nth_cell(moves, n, self.grid.num_cells)
         if self.has_pass:
-            return jnp.where(n < sum(kind.count() for kind in moves), action, self.pass_action)
+            return jnp.where(n < sum(counts(moves)), action, self.pass_action)
         return action
 
     def move_cells(self, state: BoardState) -> tuple[Array, Array]:
@@ -230,6 +231,18 @@ class BoardGame(Game):
             for cell in marks.cells():
                 symbols[cell] = symbols[cell].upper().replace(".", "#")
         return symbols
+
+
+def _keep_where(condition: Array, old: BoardState, new: BoardState) -> BoardState:
+    """`select`, by bits. In a loop a plain one becomes masked stores, which can be slow."""
+    ones = materialize(-condition.astype(jnp.int32))
+
+    def blend(old: Array, new: Array) -> Array:
+        if not jnp.issubdtype(jnp.result_type(old), jnp.integer):
+            return jnp.where(condition, old, new)
+        return new ^ ((old ^ new) & ones.astype(jnp.result_type(old)))
+
+    return jax.tree.map(blend, old, new)
 
 
 class _HostMoves(NamedTuple):

@@ -119,18 +119,8 @@ class Grid:
         """The cells of `over` in an unbroken line from one of `starts` along `direction`."""
         sides = zip((self.width, self.height), direction, strict=True)
         longest = min((side - 1) // abs(step) for side, step in sides if step)
-        distance = self.distance(direction)
-        # The reach doubles in each round. `clear[n]` holds the ends of n free steps in a row.
-        clear = {1: over & _landing_cells(self, direction)}
-        reached, reach = starts.shifted(distance) & clear[1], 1
-        while reach < longest:
-            stride = min(reach, 1 << (longest - reach - 1).bit_length())
-            if stride not in clear:
-                half = clear[stride // 2]
-                clear[stride] = half & half.shifted(distance * stride // 2)
-            reached |= reached.shifted(distance * stride) & clear[stride]
-            reach += stride
-        return reached
+        clear = over & _landing_cells(self, direction)
+        return starts.slid(self.distance(direction), clear, longest)
 
     def jump(self, starts: Bitboard, direction: Offset, over: Bitboard) -> Bitboard:
         """The cells right behind a cell of `over` that follows one of `starts`."""

@@ -76,5 +76,7 @@ class Amazons(DirectedGame):
         )
         state = materialize(state.next_turn_unless(~shooting))
         # An archer can always shoot at the cell that it left, so this holds mid-turn too.
-        free = (self.grid.spread(state.mine, COMPASS) & self.empty(state)).any()
+        beside = state.mine | self.grid.spread(state.mine, ((1, 0), (-1, 0)))
+        around = beside | self.grid.spread(beside, ((0, 1), (0, -1)))
+        free = (around & self.empty(state)).any()
         return state.decide(lost=~free)

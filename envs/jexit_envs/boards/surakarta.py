@@ -14,6 +14,7 @@ from jexit_envs.board import NO_CELL, BoardState
 from jexit_envs.directed import DirectedGame
 from jexit_envs.drawing import Scenery
 from jexit_envs.fusion import materialize
+from jexit_envs.game import select
 from jexit_envs.grid import COMPASS, ORTHOGONAL, Grid, Offset
 
 _GRID = Grid(6, 6)
@@ -28,17 +29,18 @@ def _circuit(inset: int) -> list[int]:
 
 
 _CIRCUITS = _circuit(1), _circuit(2)
-_ROUTES = np.array([circuit[::way] for circuit in _CIRCUITS for way in (1, -1)], np.int32)
 
 
-def _arrivals() -> np.ndarray:
-    """int32[2, 4 · 36]: the route and the stop that reach each cell in each direction, or −1."""
-    table = np.full((2, len(ORTHOGONAL), _GRID.num_cells), -1, np.int32)
+def _rides() -> np.ndarray:
+    """int32[16, 24]: from each loop in each direction, the action that arrives at each stop."""
     distances = [_GRID.distance(step) for step in ORTHOGONAL]
-    for (route, stop), cell in np.ndenumerate(_ROUTES):
-        leg = _ROUTES[route, stop - stop % _LEG :]
-        table[:, distances.index(leg[1] - leg[0]), cell] = route, stop
-    return table.reshape(2, -1)
+    rides = []
+    for circuit, way in itertools.product(_CIRCUITS, (1, -1)):
+        legs = np.reshape(circuit[::way], (-1, _LEG))
+        kinds = np.array([distances.index(leg[1] - leg[0]) for leg in legs])
+        actions = kinds[:, None] * _GRID.num_cells + legs
+        rides += [np.roll(actions, -leg, axis=0).ravel() for leg in range(len(legs))]
+    return np.array(rides, np.int32)
 
 
 @dataclass(frozen=True)
@@ -81,42 +83,47 @@ class Surakarta(DirectedGame):
 
     def moves(self, state: BoardState) -> Sequence[Bitboard]:
         moves = [_GRID.shift(state.mine, step) & self.empty(state) for step in COMPASS]
-        riders = materialize(_riders(state, *_arrivals()).reshape(len(ORTHOGONAL), -1))
-        for kind, origins in enumerate(riders):
-            captures = state.mine.has(origins)
-            for earlier in riders[:kind]:
-                captures &= origins != earlier
-            moves[kind] |= Bitboard.from_mask(captures) & state.theirs
+        _, actions = self._captures(state)
+        kinds, targets = materialize((self.kind(actions), self.target(state, actions)))
+        for kind in range(len(ORTHOGONAL)):
+            victims = _GRID.single(targets).when(kinds == kind)
+            moves[kind] |= Bitboard(tuple(jnp.bitwise_or.reduce(word) for word in victims.words))
         return materialize(moves)
 
     def origin(self, state: BoardState, action: Array) -> Array:
-        route, stop = jnp.take(_arrivals(), action, axis=1, mode="clip")
-        capturing = state.theirs.has(self.target(state, action))
-        return jnp.where(capturing, _riders(state, route, stop), super().origin(state, action))
+        riders, actions = self._captures(state)
+        rider = jnp.where(actions == action, riders, NO_CELL).max()
+        return jnp.where(rider != NO_CELL, rider, super().origin(state, action))
 
     def play(self, state: BoardState, action: Array) -> BoardState:
         state = state.moved(*self.ends(state, action))
         return state.decide(won=~state.theirs.any()).next_turn()
 
+    def _captures(self, state: BoardState) -> tuple[Array, Array]:
+        """(int32[16], int32[16]): the origin and the action of the capture through each loop in
+        each direction. Where there is none, they are NO_CELL and the pass.
+        """
+        occupied = materialize(state.mine | state.theirs)
 
-def _riders(state: BoardState, route: Array, stop: Array) -> Array:
-    """The piece that can ride along `route` through a loop to an occupied `stop`, or NO_CELL."""
-    occupied = (state.mine | state.theirs).has(_ROUTES).astype(jnp.uint32)
-    rings = materialize((occupied << np.arange(_STOPS, dtype=np.uint32)[None]).sum(axis=1))
-    ring = functools.reduce(
-        lambda ring, i: jnp.where(route == i, rings[i], ring), (1, 2, 3), rings[0]
-    )
+        def ride(route: tuple[Array, Array]) -> tuple[Array, Array]:
+            # Only the last piece before a loop can ride it, as far as the first other one after.
+            stops = [
+                (cell, arrival, occupied.has(cell)) for cell, arrival in zip(*route, strict=True)
+            ]
+            rider = action = jnp.int32(NO_CELL)
+            for cell, _, taken in stops:
+                rider = jnp.where(taken, cell, rider)
+            for cell, arrival, taken in reversed(stops):
+                action = jnp.where(taken & (cell != rider), arrival, action)
+            action, rider = materialize((action, rider))
+            target = self.target(state, action)
+            legal = state.mine.has(rider) & state.theirs.has(target)
+            return select(legal, (rider, action), (NO_CELL, self.pass_action))
 
-    def cell_behind(steps: Array) -> Array:
-        index = route * _STOPS + jnp.where(steps > stop, stop + _STOPS, stop) - steps
-        return jnp.take(_ROUTES, index, mode="clip")
-
-    # Turn the ring so that the stops behind this one run down from the top bit.
-    turn = jnp.asarray(stop).astype(jnp.uint32)
-    behind = (ring << (32 - turn)) | (ring >> turn << (32 - _STOPS))
-    nearest = lax.clz(behind)
-    second = lax.clz(behind ^ (np.uint32(1 << 31) >> nearest))
-    nearest, second = (zeros.astype(jnp.int32) + 1 for zeros in (nearest, second))
-    # A piece on the target's own leg passes a loop only by starting from its other stop.
-    looped = (nearest > stop % _LEG) | (cell_behind(nearest) == cell_behind(second))
-    return jnp.where(looped & (route >= 0), cell_behind(nearest), NO_CELL)
+        rides = _rides()
+        riders, actions = lax.map(ride, (rides % _GRID.num_cells, rides))
+        pairs = materialize(riders * _GRID.num_cells + self.target(state, actions))
+        lowest = actions
+        for pair, action in zip(pairs, actions, strict=True):
+            lowest = jnp.where(pairs == pair, jnp.minimum(lowest, action), lowest)
+        return riders, materialize(lowest)
