@@ -84,8 +84,8 @@ def sequence_form(game: Game) -> SequenceForm:
     for shared in (parent, facts.player, facts.legal):
         if not np.array_equal(shared[deciding], shared[examples][sets]):
             raise InputError(
-                f"the `infoset_key` of {game.id} is the same in positions that differ in the mover, "
-                "their earlier moves or their legal actions"
+                f"the `infoset_key` of {game.id} is the same in positions that differ in the "
+                "mover, their earlier moves or their legal actions"
             )
 
     shape = (1 + len(examples) * game.num_actions,) * 2

@@ -1,13 +1,7 @@
 """A multilayer perceptron from what the mover sees to logits."""
 
-from dataclasses import dataclass, field
-from typing import Any
-
 import flax.linen as nn
-import jax
 from jax import Array
-
-from jexit_envs.game import Game, State
 
 
 class MLP(nn.Module):
@@ -23,17 +17,3 @@ class MLP(nn.Module):
         for size in self.hidden_sizes:
             values = nn.relu(nn.Dense(size)(values))
         return nn.Dense(self.num_actions, kernel_init=nn.initializers.zeros)(values)
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class MLPPolicy:
-    """A network and its weights as a policy. It reads positions through `game.observe` alone."""
-
-    game: Game = field(metadata={"static": True})
-    network: nn.Module = field(metadata={"static": True})
-    variables: Any
-
-    def __call__(self, states: State) -> Array:
-        logits: Any = self.network.apply(self.variables, jax.vmap(self.game.observe)(states))
-        return logits

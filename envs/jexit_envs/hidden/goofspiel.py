@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jexit_envs.fusion import materialize
 from jexit_envs.game import require_range, select
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
@@ -141,7 +142,7 @@ class Goofspiel(HiddenGame):
         wins, ties = later & searcher.won, later & target.tied
         answers = matching & self._spare(state.mine.hand & ~ties, wins, later & ~wins & ~ties)
         allowed = jnp.where(state.turn & 1 == target.turn & 1, bid, answers)
-        return self._members(jnp.where(round_index < target.turn >> 1, allowed, -1))
+        return self._members(materialize(jnp.where(round_index < target.turn >> 1, allowed, -1)))
 
     def _spare(self, cards: Array, undercut: Array, beat: Array) -> Array:
         """The `cards` without which the rest can still go under `undercut` and over `beat`.
