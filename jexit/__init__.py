@@ -7,21 +7,72 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jexit.errors import InputError
+    from jexit.evaluation.agents import Decision, PolicyAgent, SearchAgent
+    from jexit.evaluation.exploitability import nash_conv
+    from jexit.evaluation.matches import match
+    from jexit.evaluation.oos_agent import OOSAgent
+    from jexit.evaluation.ranking import rank
+    from jexit.learning.losses import add_offsets, cross_entropy_loss, tspg_loss
+    from jexit.learning.optimizers import centered_rmsprop
+    from jexit.policies.linear import PatternPolicy
+    from jexit.runs.agent_names import make_agent
+    from jexit.runs.loop import train
+    from jexit.runs.run import Run, load
+    from jexit.runs.tournaments import tournament
+    from jexit.search.mcts import SearchResult, mcts
+    from jexit.search.oos import oos
     from jexit.search.playouts import playout
-    from jexit_envs import CHANCE, games, make
+    from jexit.search.rules import GRAVE, PUCT, UCT, Edges
+    from jexit.search.tree import reroot
+    from jexit.trainers.exit import ExIt
+    from jexit.trainers.exit_config import ExItConfig
+    from jexit.trainers.exit_oos import ExItOOS
+    from jexit.trainers.exit_oos_config import ExItOOSConfig
+    from jexit_envs import (
+        CHANCE,
+        Bitboard,
+        BoardGame,
+        BoardState,
+        Game,
+        Grid,
+        check_game,
+        games,
+        make,
+    )
 
 _HOMES = {
-    "jexit_envs": ("CHANCE", "games", "make"),
-    "jexit.search.playouts": ("playout",),
-    "jexit.search.mcts": ("mcts",),
+    "jexit_envs": "CHANCE Bitboard BoardGame BoardState Game Grid check_game games make",
+    "jexit.errors": "InputError",
+    "jexit.policies.linear": "PatternPolicy",
+    "jexit.search.playouts": "playout",
+    "jexit.search.mcts": "SearchResult mcts",
+    "jexit.search.tree": "reroot",
+    "jexit.search.rules": "GRAVE PUCT UCT Edges",
+    "jexit.search.oos": "oos",
+    "jexit.learning.losses": "add_offsets cross_entropy_loss tspg_loss",
+    "jexit.learning.optimizers": "centered_rmsprop",
+    "jexit.trainers.exit": "ExIt",
+    "jexit.trainers.exit_config": "ExItConfig",
+    "jexit.trainers.exit_oos": "ExItOOS",
+    "jexit.trainers.exit_oos_config": "ExItOOSConfig",
+    "jexit.evaluation.agents": "Decision PolicyAgent SearchAgent",
+    "jexit.evaluation.oos_agent": "OOSAgent",
+    "jexit.evaluation.matches": "match",
+    "jexit.evaluation.exploitability": "nash_conv",
+    "jexit.evaluation.ranking": "rank",
+    "jexit.runs.agent_names": "make_agent",
+    "jexit.runs.loop": "train",
+    "jexit.runs.run": "Run load",
+    "jexit.runs.tournaments": "tournament",
 }
 
-__all__ = ["CHANCE", "games", "make", "playout"]
+__all__ = [name for names in _HOMES.values() for name in names.split()]
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
-        if name in names:
+        if name in names.split():
             return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module 'jexit' has no attribute {name!r}")
 

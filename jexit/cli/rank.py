@@ -6,28 +6,23 @@ import sys
 import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import tyro
+from typing import TYPE_CHECKING
 
 from jexit.errors import InputError
+from jexit.options import Options, argument, option
 
 if TYPE_CHECKING:
     from jexit.evaluation.ranking import Ranking
 
 
-_FILES = tyro.conf.arg(metavar="RESULTS.csv...", help_behavior_hint="")
-
-
 @dataclasses.dataclass(frozen=True)
-class Rank:
+class Rank(Options):
     """Rank agents by Elo and alpha-rank from the results of their games."""
 
-    results: tyro.conf.Positional[Annotated[tuple[Path, ...], _FILES]]
-    """Files of games with the columns first, second and score; one file a seed or a game."""
-
-    json: tyro.conf.FlagCreatePairsOff[bool] = False
-    """Print one JSON object in place of the table."""
+    results: tuple[Path, ...] = argument(
+        "CSV files with the columns first, second and score; one file a seed or a game."
+    )
+    json: bool = option(False, "Print one JSON object in place of the table.")
 
     def run(self) -> None:
         from jexit.evaluation.ranking import rank_across

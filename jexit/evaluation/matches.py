@@ -74,9 +74,9 @@ def match(
         raise InputError(f"one agent plays {game.id} and the other {second.game.id}")
     if opening_moves is None:
         opening_moves = 0 if game.hidden_information else 2
+    for agent in first, second:
+        require_playable(agent, games, parallel_games)
     lanes = _num_lanes(games, parallel_games)
-    for agent in first, second:  # a search that cannot run is refused before any compiling
-        jax.eval_shape(lambda agent=agent: agent.start(_first_positions(game, lanes)))
 
     rounds = []
     for start in range(0, games, lanes):
@@ -87,6 +87,12 @@ def match(
     sums, counts = sum(tallies for _, tallies in rounds)
     entropy = np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
     return MatchResult(scores=(np.sign(returns) + 1) / 2, returns=returns, entropy=entropy)
+
+
+def require_playable(agent: Agent, games: int, parallel_games: int | None) -> None:
+    """Refuse, with no compiling, a search that does not suit the game or the memory."""
+    lanes = _num_lanes(games, parallel_games)
+    jax.eval_shape(lambda: agent.start(_first_positions(agent.game, lanes)))
 
 
 def _num_lanes(games: int, most: int | None) -> int:

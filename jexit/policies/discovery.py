@@ -1,4 +1,4 @@
-"""Find a new pattern by merging two that are active together (Soemers, Piette and Browne 2019).
+"""Find new patterns by merging pairs that are active together (Soemers, Piette and Browne 2019).
 
 A *case* is a legal move in a sampled position, and its error is the policy's probability less the
 search's. The best merger correlates with the error, and not with either of its parents. All pairs
@@ -7,7 +7,7 @@ This runs on the host.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -21,8 +21,8 @@ from jexit.policies.patterns import MAX_TESTS, OFF, Anchor, Pattern, fits, insta
 from jexit_envs.board import NO_CELL, BoardGame, BoardState
 from jexit_envs.grid import Grid, Offset
 
-_SHORTLIST = 32
-_HASH_BITS = 20
+_SHORTLIST = 32  # candidates scored exactly, for each pattern wanted
+_HASH_BITS = 30
 _SIDE = 2 * geometry.REACH + 1
 _FAR = (geometry.REACH + 1, 0)  # the origin of a move that has none within reach
 
@@ -56,47 +56,66 @@ def discover(
     patterns: Sequence[Pattern],
     weights: np.ndarray,
     cases: Cases,
+    *,
+    count: int,
     max_instances: int,
     random: np.random.Generator,
-) -> Pattern | None:
-    """The best new pattern, if any helps.
+) -> list[Pattern]:
+    """The `count` best new patterns, or as many as help.
 
-    Of the instances active in a case, the `max_instances` with the largest |`weights`| are paired.
+    Of the instances active in a case, the `max_instances` that move the logits most are paired:
+    by |weight| alone, a few rare patterns would be the parents of all the rest.
     """
     grid = game.grid
     facts, starts, errors = _facts(grid, cases)
-    if not np.any(errors):
-        return None
+    if not errors.any():
+        return []
+
+    def holds(rows: np.ndarray) -> np.ndarray:
+        bits = np.bitwise_and.reduce(facts[rows], axis=1)
+        return np.unpackbits(bits, axis=1, count=len(errors)).view(bool)
+
     known = [instance for pattern in patterns for instance in instances(grid, pattern)]
     encoded = [_encode(grid, pattern) for pattern in patterns]
-    sizes = [len(rows) for rows in encoded]
-    owners, rows = np.repeat(np.arange(len(patterns)), sizes), np.concatenate(encoded)
-    active = facts[rows].all(axis=1)  # [instances, cases]
-    firsts = np.cumsum(sizes) - sizes
-    occurrences = np.array(
-        [active[a : a + n].any(axis=0).sum() for a, n in zip(firsts, sizes, strict=True)]
-    )
+    owners = np.repeat(np.arange(len(patterns)), [len(rows) for rows in encoded])
+    rows = np.concatenate(encoded)
+    occurrences = np.array([holds(own).any(axis=0).sum() for own in encoded])[owners]
 
     # A parent that is always active adds nothing, and one with no room left has no children.
-    lengths = np.array([len(pattern.tests) for pattern in patterns])
+    lengths = np.array([len(instance.tests) for instance in known])
     fertile = (occurrences < len(errors)) & (lengths < MAX_TESTS)
-    order = np.lexsort((random.random(len(owners)), -np.abs(weights[owners])))
-    chosen = _first_active(active, order[fertile[owners[order]]], max_instances)
+    influence = np.abs(weights[owners]) * np.sqrt(occurrences * (len(errors) - occurrences))
+    order = np.lexsort((random.random(len(owners)), -influence))
+    order = order[fertile[order]]
+    chosen = _first_active(holds(rows[order]), order, max_instances)
 
-    existing, best, best_score = set(known), None, 0.0
-    candidates = 0
-    for case, *pair in _screen(grid, known, rows, chosen, starts, errors, occurrences[owners]):
+    existing, candidates, activity, scores = set(known), [], [], []
+    for case, *pair in _screen(grid, known, rows, chosen, starts, errors, occurrences):
         merged = merge(known[pair[0]], known[pair[1]], starts[case])
-        if merged in existing or not fits(merged, window):
-            continue
-        existing.update(instances(grid, merged))
-        holds = facts[_encode(grid, merged)].all(axis=1).any(axis=0)
-        score = merit(errors, holds.sum(), errors[holds].sum(), occurrences[owners[pair]].min())
-        if score > best_score:
-            best, best_score = instances(grid, merged)[0], float(score)
-        if (candidates := candidates + 1) == _SHORTLIST:
+        if merged not in existing and fits(merged, window):
+            existing.update(instances(grid, merged))
+            active = holds(_encode(grid, merged)).any(axis=0)
+            candidates.append(instances(grid, merged)[0])
+            activity.append(active)
+            scores.append(
+                merit(errors, active.sum(), errors[active].sum(), occurrences[pair].min())
+            )
+        if len(candidates) == _SHORTLIST * count:
             break
-    return best
+    return [candidates[i] for i in _best_unlike(np.array(scores), np.array(activity), count)]
+
+
+def _best_unlike(scores: np.ndarray, activity: np.ndarray, count: int) -> list[int]:
+    """The best in turn, each discounted by its correlation with those before, as with a parent."""
+    picks: list[int] = []
+    likeness = np.zeros(len(scores))
+    while len(picks) < count and (scores * (1 - likeness) > 1e-6).any():
+        picks.append(int(np.argmax(scores * (1 - likeness))))
+        shares, both = activity.mean(axis=1), (activity & activity[picks[-1]]).mean(axis=1)
+        spreads = np.sqrt(np.maximum(shares * (1 - shares), 1e-12))
+        correlations = (both - shares * shares[picks[-1]]) / (spreads * spreads[picks[-1]])
+        likeness = np.maximum(likeness, np.abs(correlations))
+    return picks
 
 
 def merit(errors: np.ndarray, count: Any, error_sum: Any, parent_count: Any) -> np.ndarray:
@@ -115,7 +134,7 @@ def merit(errors: np.ndarray, count: Any, error_sum: Any, parent_count: Any) -> 
 
 
 def _facts(grid: Grid, cases: Cases) -> tuple[np.ndarray, list[Offset], np.ndarray]:
-    """bool[facts, cases] in the order of `_fact`; each case's origin, seen from its target; its error."""
+    """A row of bits over the cases for each `_fact`; where each move starts; each error."""
     positions, moves = np.nonzero(cases.legal)
     ends = np.stack([cases.targets[positions, moves], cases.origins[positions, moves]])
     rows, columns = np.divmod(np.maximum(ends, 0), grid.width)
@@ -134,7 +153,8 @@ def _facts(grid: Grid, cases: Cases) -> tuple[np.ndarray, list[Offset], np.ndarr
     ]
     begins = np.arange(_SIDE**2)[:, None] == np.where(near, _cell(offsets.T), -1)[None]
     looks = tests.transpose(2, 3, 4, 5, 0, 1).reshape(-1, len(starts))
-    return np.concatenate([begins, looks]), starts, cases.errors[positions, moves].astype(float)
+    facts = np.packbits(np.concatenate([begins, looks]), axis=1)
+    return facts, starts, cases.errors[positions, moves].astype(float)
 
 
 def _cell(offset: Any) -> Any:
@@ -160,11 +180,12 @@ def _encode(grid: Grid, pattern: Pattern) -> np.ndarray:
 
 
 def _first_active(active: np.ndarray, order: np.ndarray, most: int) -> np.ndarray:
-    """int[cases, most]: the first instances of `order` that are active in each case, then −1."""
-    cases, places = np.nonzero(active[order].T)
-    ranks = np.arange(len(cases)) - np.searchsorted(cases, np.arange(active.shape[1]))[cases]
-    chosen, kept = np.full((active.shape[1], most), -1), ranks < most
-    chosen[cases[kept], ranks[kept]] = order[places[kept]]
+    """int[cases, most]: the first of `order` whose rows of `active` hold in each case, then −1."""
+    chosen, taken = np.full((active.shape[1], most), -1), np.zeros(active.shape[1], int)
+    for instance, row in zip(order, active, strict=True):
+        cases = np.flatnonzero(row & (taken < most))
+        chosen[cases, taken[cases]] = instance
+        taken[cases] += 1
     return chosen
 
 
@@ -176,29 +197,27 @@ def _screen(
     starts: Sequence[Offset],
     errors: np.ndarray,
     occurrences: np.ndarray,
-) -> list[tuple[int, int, int]]:
+) -> Iterable[tuple[int, int, int]]:
     """(case, instance, instance) for the most promising mergers, the best first.
 
-    A merger's hash is the sum of its facts' hashes, in the orientation where that is least.
+    Each fact has a random number. A merger's hash is the product of its facts' numbers, summed
+    over the orientations: for all the pairs of a case, one matrix product.
     """
     first, second = np.triu_indices(chosen.shape[1], 1)
+    numbers = _fact_numbers(grid, int(rows.max()) // (2 * _SIDE**2) + 1)
+    products = numbers[rows].prod(axis=1)[chosen]  # [cases, instances, O]
+    hashes = (products @ products.mT)[:, first, second]
     anchors = np.array([instance.anchor for instance in known])[chosen]
-    mixed = anchors[:, first] != anchors[:, second]
-    start_facts = [0 if start == _FAR else _cell(start) for start in starts]
-    hashes = np.full((len(chosen), len(first)), np.iinfo(np.uint32).max, np.uint32)
-    for of_fact in _fact_hashes(grid, int(rows.max()) // (2 * _SIDE**2) + 1):
-        of_instance = of_fact[rows].sum(axis=1, dtype=np.uint32)[chosen]
-        pairs = of_instance[:, first] + of_instance[:, second]
-        np.minimum(
-            hashes,
-            pairs + mixed * of_fact[start_facts][:, None] if mixed.any() else pairs,
-            out=hashes,
-        )
+    if (mixed := anchors[:, first] != anchors[:, second]).any():
+        # Joining the two ends of a move adds the fact of where it starts.
+        starting = numbers[[0 if start == _FAR else _cell(start) for start in starts]]
+        hashes[mixed] = (products * starting[:, None] @ products.mT)[:, first, second][mixed]
 
     cases, pair = np.nonzero(chosen[:, second] >= 0)
-    buckets = hashes[cases, pair] & np.uint32((1 << _HASH_BITS) - 1)
+    # The last bits depend on the order of the operations, so they are left out.
+    buckets = hashes[cases, pair].view(np.int64) >> 20 & (1 << _HASH_BITS) - 1
     # Sorting brings a merger's cases together, and shows the repeats within a case.
-    keys = np.sort((buckets.astype(np.int64) * len(chosen) + cases) * len(first) + pair)
+    keys = np.sort((buckets * len(chosen) + cases) * len(first) + pair)
     keys = keys[np.diff(keys // len(first), prepend=-1) != 0]
     if not len(keys):
         return []
@@ -208,16 +227,16 @@ def _screen(
     cases, pair = cases[heads], pair[heads]
     left, right = chosen[cases, first[pair]], chosen[cases, second[pair]]
     scores = merit(errors, counts, sums, np.minimum(occurrences[left], occurrences[right]))
-    best = np.argsort(-scores)[: 16 * _SHORTLIST]
-    return list(zip(cases[best].tolist(), left[best].tolist(), right[best].tolist(), strict=True))
+    best = np.argsort(-scores)
+    return zip(cases[best], left[best], right[best], strict=True)
 
 
 @functools.cache
-def _fact_hashes(grid: Grid, num_tests: int) -> np.ndarray:
-    """uint32[O, facts]: a random number for each fact, after each rotation or reflection."""
+def _fact_numbers(grid: Grid, num_tests: int) -> np.ndarray:
+    """float[facts, O]: a random number for each fact, after each rotation or reflection."""
     count = _SIDE**2 * (1 + 2 * num_tests)
-    numbers = np.random.default_rng(0).integers(2**32, size=count, dtype=np.uint32)
-    numbers[[_fact((0, 0), OFF + 1, from_origin) for from_origin in (False, True)]] = 0
+    numbers = np.random.default_rng(0).uniform(1, 2, count)
+    numbers[[_fact((0, 0), OFF + 1, from_origin) for from_origin in (False, True)]] = 1
     turned = np.tile(np.arange(count), (len(geometry.orientations(grid)), 1))
     span = range(-geometry.REACH, geometry.REACH + 1)
     for offset in (
@@ -229,4 +248,4 @@ def _fact_hashes(grid: Grid, num_tests: int) -> np.ndarray:
             turned[:, _fact(offset, test, bool(end))] = [
                 _fact(image, test, bool(end)) for image in images
             ]
-    return numbers[turned]
+    return numbers[turned.T]

@@ -38,8 +38,8 @@ def as_pytree(function: Any) -> Any:
 
     A `jax.tree_util.Partial` already does, and its arrays can change without a new compilation.
     """
-    is_plain = jax.tree_util.treedef_is_leaf(jax.tree.structure(function)) and callable(function)
-    return Partial(function) if is_plain and not isinstance(function, Partial) else function
+    is_plain = callable(function) and jax.tree_util.all_leaves([function])
+    return Partial(function) if is_plain else function
 
 
 def probabilities(logits: Array, legal: Array) -> Array:

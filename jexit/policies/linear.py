@@ -46,7 +46,8 @@ class PatternPolicy(nn.Module):
 
     @nn.nowrap
     def _policy(self, weights: Array, patterns: PatternSet) -> PerPlayer:
-        shape = Shape(self.game, geometry.window(self.game, self.long_diagonals))
+        window = geometry.window(self.game, self.long_diagonals)
+        shape = Shape(self.game, window, on_cpu=jax.default_backend() == "cpu")
         schedules = schedule(shape, patterns)
         by_row = jnp.pad(weights, ((0, 0), (0, 1)))[
             jnp.arange(2)[:, None, None], schedules.patterns

@@ -19,6 +19,7 @@ from jexit.policies.schedule import ORIGIN_PLANE, TARGET_PLANE, Schedule, Shape,
 from jexit_envs.bitboard import WORD_BITS, Bitboard
 from jexit_envs.board import NO_CELL, BoardGame, BoardState
 from jexit_envs.fusion import materialize, single_kernel
+from jexit_envs.loops import varying_like
 
 _IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 _BITS = np.uint32(1) << np.arange(WORD_BITS, dtype=np.uint32)
@@ -30,7 +31,7 @@ def logits(
     """float32[B, A] by the patterns of `player`, whose rows have `weights` [2, C, R]."""
     rows = single_kernel(functools.partial(_match, shape), schedules, player, states)
     planes, num_chunks = schedules.planes[player], schedules.ends[player, -1]
-    scores = _add_rows(shape, weights[player], rows, planes, num_chunks)
+    scores = _add_rows(shape, varying_like(weights[player], rows), rows, planes, num_chunks)
     return _score_moves(shape, scores, player, states)
 
 
@@ -89,6 +90,7 @@ def _match(shape: Shape, schedules: Schedule, player: Array, states: BoardState)
 
     rows = jnp.zeros((*schedules.patterns.shape[1:], table.shape[1]), jnp.uint32)
     ends = schedules.ends[player]
+    rows = varying_like(rows, ends, table)
     for index, cost_class in enumerate(shape.cost_classes):
         start = ends[index - 1] if index else jnp.int32(0)
         match = functools.partial(match_chunk, *cost_class)
@@ -130,7 +132,7 @@ def _add_chunks(
         return list(map(add_block, blocks, sums))
 
     zeros = [jnp.zeros((shape.num_planes, *block[1:], num_lanes)) for block in blocks]
-    sums = lax.fori_loop(0, num_chunks, add_chunk, zeros)
+    sums = lax.fori_loop(0, num_chunks, add_chunk, varying_like(zeros, weights, rows))
     return jnp.concatenate([total.reshape(shape.num_planes, -1, num_lanes) for total in sums], 1)
 
 
@@ -152,7 +154,8 @@ def _add_rows_backward(shape: Shape, fixed: tuple[Array, ...], by_cell: Array) -
         amounts = jnp.dot(active, by_cell[planes[chunk]].reshape(-1), precision="highest")
         return gradient.at[chunk].set(amounts)
 
-    return lax.fori_loop(0, num_chunks, pull_back, jnp.zeros(rows.shape[:2])), None, None, None
+    zeros = varying_like(jnp.zeros(rows.shape[:2]), rows, by_cell)
+    return lax.fori_loop(0, num_chunks, pull_back, zeros), None, None, None
 
 
 _add_rows.defvjp(_add_rows_forward, _add_rows_backward)

@@ -36,17 +36,18 @@ class Shape(NamedTuple):
 
     game: BoardGame
     window: tuple[Offset, ...]
+    on_cpu: bool
 
     @property
     def rows_per_chunk(self) -> int:
         # A CPU wants a chunk to stay in its cache; an accelerator wants few, wide steps.
-        return 16 if jax.default_backend() == "cpu" else 128
+        return 16 if self.on_cpu else 128
 
     @property
     def cost_classes(self) -> list[tuple[int, int]]:
         """(orientations, tests) that the matcher has a loop for, the cheapest first."""
         everywhere = len(geometry.orientations(self.game.grid))
-        if jax.default_backend() != "cpu":
+        if not self.on_cpu:
             return [(everywhere, MAX_TESTS)]
         # Only a reflection can leave a displacement as it is.
         displaced = [(2, MAX_TESTS)] if self.num_planes > FIRST_DISPLACEMENT_PLANE else []
@@ -66,6 +67,7 @@ def displacement_planes(game: BoardGame) -> np.ndarray:
     return np.where(places < 0, -1, places + FIRST_DISPLACEMENT_PLANE)
 
 
+@functools.partial(jax.jit, static_argnums=0)
 def schedule(shape: Shape, patterns: PatternSet) -> Schedule:
     """Both players' schedules, with a leading axis [2]."""
     arrange = functools.partial(_schedule_one, shape)

@@ -16,6 +16,7 @@ from jexit.search.rules import PUCT, UCT, Rule
 from jexit.search.simulation import Guidance, amaf_threshold, simulate, write_nodes
 from jexit.search.tree import ROOT, Tree, clear_unless_rooted_at, empty_tree
 from jexit_envs.game import Game, State
+from jexit_envs.loops import varying_like
 
 MAX_SIMULATIONS = 2**23  # visits are counted in float32, and a reused tree adds to them
 
@@ -113,7 +114,7 @@ def _mcts(
         tree, full = simulate(game, guidance, max_playout_moves, noise.draw(seeds, index), carry[0])
         return tree, carry[1] + full
 
-    start = tree, jnp.zeros(num_lanes, jnp.int32)
+    start = varying_like((tree, jnp.zeros(num_lanes, jnp.int32)), seeds, guidance)
     tree, overflow = lax.fori_loop(0, num_simulations, simulate_once, start)
     return _read_roots(game, noise.draw(seeds, num_simulations), states, tree, overflow)
 

@@ -7,10 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jexit.errors import InputError
 from jexit.policies.interface import PerPlayer, Policy, as_pytree
 from jexit.search import noise
 from jexit_envs.fusion import materialize, single_kernel
 from jexit_envs.game import Game, State, select
+from jexit_envs.loops import varying_like
 
 
 def playout(
@@ -35,7 +37,7 @@ def batch_size(game: Game, states: State) -> int:
     leaves, expected = jax.tree.leaves(states), jax.tree.leaves(jax.eval_shape(game.init))
     lanes = jnp.shape(leaves[0])[:1] if leaves else ()
     if not lanes or [jnp.shape(leaf) for leaf in leaves] != [lanes + e.shape for e in expected]:
-        raise ValueError(
+        raise InputError(
             f"`states` must be positions of {game.id} with one leading batch axis, as from "
             "jax.vmap(lambda _: game.init())(jnp.arange(n))"
         )
@@ -112,5 +114,6 @@ def _finish(
         return _Progress(moves, states, now.counts + jax.nn.one_hot(taken, 2 * game.num_actions))
 
     moves = jnp.zeros(seeds.shape if isinstance(policy, PerPlayer) else (), jnp.int32)
-    end = lax.while_loop(lambda now: playing(now).any(), advance, _Progress(moves, states, counts))
+    start = varying_like(_Progress(moves, states, counts), seeds, policy)
+    end = lax.while_loop(lambda now: playing(now).any(), advance, start)
     return jax.vmap(game.playout_returns)(end.states), end.counts

@@ -18,6 +18,7 @@ from jexit.search.rules import Edges, Rule
 from jexit.search.tree import NO_CHILD, ROOT, Amaf, Tree, edge_actions, edges_per_node
 from jexit_envs.fusion import materialize, single_kernel
 from jexit_envs.game import Game, State
+from jexit_envs.loops import varying_like
 
 _LEVELS_AT_ONCE = 4  # of a path, in one scatter of the back-up
 
@@ -140,7 +141,7 @@ def _descend(max_depth: int, rule: Rule, seeds: Array, tree: Tree) -> _Descent:
         totals=tree.root_totals,
         reference=roots,
     )
-    return lax.while_loop(lambda at: at.going.any(), go_down, start)
+    return lax.while_loop(lambda at: at.going.any(), go_down, varying_like(start, seeds))
 
 
 def amaf_threshold(rule: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import flax.linen as nn
@@ -18,7 +19,7 @@ from jexit.policies import geometry
 from jexit.policies.discovery import Cases, discover, look_at
 from jexit.policies.interface import Policy, probabilities
 from jexit.policies.linear import PatternPolicy, pattern_set
-from jexit.policies.patterns import pack, unpack
+from jexit.policies.patterns import Pattern, pack, unpack
 from jexit.search.devices import SHARED, SPLIT, DeviceGroup
 from jexit.search.mcts import mcts, new_tree, require_perfect_information
 from jexit.search.memory import require_memory, size_in_bytes
@@ -188,35 +189,40 @@ class ExIt:
         return following, reroot(game, found.tree, actions), moves, found.overflow
 
     def grow(self, state: ExItState, new_games: int) -> ExItState:
-        """Discover one pattern for each player and each new game, while there is room."""
-        module, config = self.module, self.config
-        if not (isinstance(module, PatternPolicy) and config.discovery_positions and new_games):
+        """Discover a pattern for each player and each game, `discovery_batch` games at a time."""
+        module, config, games = self.module, self.config, int(state.games)
+        batches = games // config.discovery_batch - (games - new_games) // config.discovery_batch
+        if not (isinstance(module, PatternPolicy) and config.discovery_positions and batches):
             return state
         variables, buffers = jax.device_get((state.variables, state.learning.buffers))
-        by_player = unpack(pattern_set(variables))
-        random = np.random.default_rng(np.asarray(state.key))
         window = geometry.window(module.game, module.long_diagonals)
-        weights = variables["params"]["ce"]["weights"]
-        for player, patterns in enumerate(by_player):
-            for _ in range(
-                min(new_games, module.max_patterns - len(patterns)) * bool(buffers.size[player])
-            ):
-                slots = (
-                    player,
-                    random.integers(buffers.size[player], size=config.discovery_positions),
+        seeds = np.random.default_rng(np.asarray(state.key)).spawn(2)
+
+        def extend(
+            player: int, patterns: list[Pattern], random: np.random.Generator
+        ) -> list[Pattern]:
+            for _ in range(batches):
+                count = min(config.discovery_batch, module.max_patterns - len(patterns))
+                if not (count and buffers.size[player]):
+                    break
+                slots = random.integers(buffers.size[player], size=config.discovery_positions)
+                samples = jax.tree.map(
+                    lambda leaf, slots=slots: leaf[player, slots], buffers.samples
                 )
-                samples = jax.tree.map(lambda leaf, slots=slots: leaf[slots], buffers.samples)
-                cases = jax.device_get(self._cases(variables, samples))
-                found = discover(
+                patterns = patterns + discover(
                     module.game,
                     window,
                     patterns,
-                    weights[player],
-                    cases,
-                    config.discovery_instances,
-                    random,
+                    variables["params"]["ce"]["weights"][player],
+                    jax.device_get(self._cases(variables, samples)),
+                    count=count,
+                    max_instances=config.discovery_instances,
+                    random=random,
                 )
-                patterns += [found] if found else []
+            return patterns
+
+        with ThreadPoolExecutor(2) as threads:
+            by_player = list(threads.map(extend, (0, 1), unpack(pattern_set(variables)), seeds))
         grown = {"set": pack(by_player, module.max_patterns)._asdict()}
         # Placed as the old ones were, or a jitted step would be traced again.
         grown = jax.tree.map(_placed_like, state.variables["patterns"], grown)

@@ -29,10 +29,11 @@ class ExItConfig(TrainConfig):
 
     max_patterns: int = option(256, "The room for each player's patterns.", 1, 10**4)
     long_diagonals: bool = option(False, "On squares, let patterns see four cells diagonally.")
+    discovery_batch: int = option(8, "Patterns found together, after as many games.", 1, 256)
     discovery_positions: int = option(
-        30, "Positions searched for a new pattern; 0 for none.", 0, 1000
+        480, "Positions searched for them; 0 for no discovery.", 0, 2000
     )
-    discovery_instances: int = option(32, "Active instances of a move that are paired.", 2, 200)
+    discovery_instances: int = option(12, "Active instances of a move that are paired.", 2, 200)
 
     wed: bool = option(False, "Weight positions by the inverse length of their game.")
     per: bool = option(False, "Prioritised replay.")

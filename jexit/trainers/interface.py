@@ -34,6 +34,9 @@ class Trainer(Protocol):
     def step(self, state: Any) -> tuple[Any, Metrics]:
         """Search, move, store and update. Pure."""
 
+    def search_options(self, variables: Any) -> dict[str, Any]:
+        """The keywords that make the method's search, or its agent, this trainer's expert."""
+
     def grow(self, state: Any, new_games: int) -> Any:
         """Work on the host after a step that finished `new_games`. Shapes stay as they are."""
 

@@ -1,0 +1,56 @@
+"""Dataclasses of `jexit.options` as command-line arguments."""
+
+import argparse
+import dataclasses
+import typing
+from pathlib import Path
+from typing import Any, Literal, NoReturn
+
+from jexit.errors import InputError
+from jexit.options import value_type
+
+_METAVARS = {int: "N", float: "X", Path: "PATH", str: "NAME"}
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line, and leaves out what was not given."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def flag(field: dataclasses.Field[Any]) -> str:
+    return "--" + field.name.replace("_", "-")
+
+
+def describe(field: dataclasses.Field[Any]) -> str:
+    """The help text, with the choices and the default."""
+    kind, text = value_type(field.type), field.metadata["help"]
+    if typing.get_origin(kind) is Literal:
+        text += f" One of {', '.join(typing.get_args(kind))}."
+    silent = any(field.default is plain for plain in (None, False, dataclasses.MISSING))
+    return (
+        text if silent else f"{text} Default: {'on' if field.default is True else field.default}."
+    )
+
+
+def add_field(
+    parser: Any, field: dataclasses.Field[Any], text: str, negatable: bool = False
+) -> None:
+    """A field with no default is positional, and a tuple takes any number of words."""
+    kind, settings = value_type(field.type), dict[str, Any](help=text.replace("%", "%%"))
+    if typing.get_origin(kind) is tuple:
+        kind, settings["nargs"] = typing.get_args(kind)[0], "*"
+    if kind is bool:
+        settings["action"] = argparse.BooleanOptionalAction if negatable else "store_true"
+    else:
+        settings["type"] = kind if kind in _METAVARS else str
+    if field.default is dataclasses.MISSING:
+        settings |= {"default": []} if "nargs" in settings else {}
+        parser.add_argument(field.name, metavar=field.name.upper(), **settings)
+    else:
+        settings |= {} if kind is bool else {"metavar": _METAVARS[settings["type"]]}
+        parser.add_argument(flag(field), **settings)

@@ -1,0 +1,39 @@
+"""How the command line sets up JAX. The library itself changes no setting."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jexit.errors import InputError
+
+if TYPE_CHECKING:
+    from jexit_envs import Game
+
+_MOST_CPU_DEVICES = 16
+
+
+def start_jax(cores_as_devices: bool = True) -> None:
+    """Make each core a device and keep compiled code on disk, unless the user has chosen."""
+    import jax
+
+    flagged = "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
+    if cores_as_devices and not flagged and jax.config.values["jax_num_cpu_devices"] < 0:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        with contextlib.suppress(RuntimeError):  # JAX is running already, as in a notebook
+            jax.config.update("jax_num_cpu_devices", min(cores or 1, _MOST_CPU_DEVICES))
+    if jax.config.values["jax_compilation_cache_dir"] is None:
+        with contextlib.suppress(OSError, RuntimeError):  # no home to write to, so no cache
+            cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "jexit")
+            cache.mkdir(parents=True, exist_ok=True)
+            jax.config.update("jax_compilation_cache_dir", str(cache))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def open_game(name: str) -> "Game":
+    from jexit_envs import make
+
+    try:
+        return make(name)
+    except ValueError as error:
+        raise InputError(str(error)) from None

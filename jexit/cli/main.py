@@ -1,0 +1,70 @@
+"""`jexit`: find the command, run it, and turn a user's mistake into one line and status 2."""
+
+import dataclasses
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from jexit.cli.arguments import Parser, add_field, describe, flag
+from jexit.cli.bench import Bench
+from jexit.cli.exploit import Exploit
+from jexit.cli.games import Games
+from jexit.cli.match import Match, Tournament
+from jexit.cli.rank import Rank
+from jexit.cli.report import Report
+from jexit.cli.train import Train, add_method_options
+from jexit.errors import InputError, suggest
+
+COMMANDS: dict[str, Any] = {
+    command.__name__.lower(): command
+    for command in (Games, Train, Match, Tournament, Rank, Exploit, Report, Bench)
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        if words and words[0] not in ("-h", "--help"):
+            _run(words[0], words[1:])
+        else:
+            print(_overview())
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, OSError) as error:
+        print(f"jexit: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        advice = "; --resume goes on from what was saved" * (words[0] in ("train", "tournament"))
+        print(f"jexit: interrupted{advice}", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _overview() -> str:
+    lines = [f"  {name:<12}{command.__doc__}" for name, command in COMMANDS.items()]
+    heading = "usage: jexit COMMAND ...\n\nLearn game policies from search.\n"
+    return "\n".join([heading, *lines, "\n`jexit COMMAND --help` lists a command's options."])
+
+
+def _run(name: str, words: list[str]) -> None:
+    if name not in COMMANDS:
+        raise InputError(f"unknown command {name!r}: {suggest(name, COMMANDS)}")
+    command = COMMANDS[name]
+    parser, fields = (
+        Parser(prog=f"jexit {name}", description=command.__doc__),
+        dataclasses.fields(command),
+    )
+    for field in fields:
+        add_field(parser, field, describe(field))
+    flags = [flag(field) for field in fields if field.default is not dataclasses.MISSING]
+    flags += add_method_options(parser) if command is Train else []
+
+    parsed, unknown = parser.parse_known_intermixed_args(words)
+    if unknown and unknown[0].startswith("-") and flags:
+        raise InputError(f"unknown option {unknown[0]}: {suggest(unknown[0].split('=')[0], flags)}")
+    if unknown:
+        parser.error(f"unexpected argument {unknown[0]!r}")
+    values = vars(parsed)
+    own = {field.name: values.pop(field.name) for field in fields if field.name in values}
+    command(**own).run(**values)

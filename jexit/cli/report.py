@@ -1,0 +1,39 @@
+"""`jexit report`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from jexit.cli.backend import start_jax
+from jexit.errors import InputError
+from jexit.options import Options, argument, option
+
+
+@dataclass(frozen=True)
+class Report(Options):
+    """Write the HTML report of a run, of several seeds, or of a tournament."""
+
+    paths: tuple[Path, ...] = argument("Run folders, or one tournament's folder or CSV file.")
+    out: Path | None = option(None, "The file to write; by default the run's or tournament's own.")
+
+    def run(self) -> None:
+        if not self.paths:
+            raise InputError("give a run folder: jexit report DIR")
+        if len(self.paths) > 1 and self.out is None:
+            raise InputError("a report of several runs belongs to none of them: give --out FILE")
+        if self.out is not None and self.out.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--out must end in .html, not {self.out}")
+        start_jax(cores_as_devices=False)
+        from jexit.runs.results_csv import read_results
+        from jexit.runs.run import load
+        from jexit.runs.run_report import write_run_report
+        from jexit.runs.tournament_report import write_tournament_report
+        from jexit.runs.tournaments import results_path
+
+        first, results = self.paths[0], results_path(self.paths[0])
+        if len(self.paths) == 1 and results.is_file() and not (first / "run.json").exists():
+            out = self.out or results.with_suffix(".html")
+            write_tournament_report(read_results(results), out)
+        else:
+            out = self.out or first / "report.html"
+            write_run_report([load(path) for path in self.paths], out)
+        print(out)

@@ -1,0 +1,58 @@
+"""`jexit train`."""
+
+import dataclasses
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from jexit.cli.arguments import Parser, add_field, describe, flag
+from jexit.cli.backend import open_game, start_jax
+from jexit.errors import InputError
+from jexit.options import Options, argument, option
+from jexit.runs.config_files import read_config
+from jexit.runs.methods import METHODS, default_method, method_name
+
+
+@dataclasses.dataclass(frozen=True)
+class Train(Options):
+    """Learn a game by self-play, and write a run folder with a report."""
+
+    game: str = argument("An id from `jexit games`.")
+    method: str | None = option(None, "exit for board games, or exit-oos for card and dice games.")
+    config: Path | None = option(None, "A TOML file of the options below. Flags override it.")
+    out: Path | None = option(None, "The run's folder; by default runs/GAME.")
+    resume: bool = option(False, "Go on from the folder's last checkpoint.")
+
+    def run(self, **flags: Any) -> None:
+        game, method, options = open_game(self.game), self.method, {}
+        if self.config is not None:
+            options = read_config(self.config)
+            in_file = options.pop("method", None)
+            method = method or in_file
+            try:  # here, so that the message can name the file
+                METHODS[method_name(method or default_method(game))].config.from_mapping(options)
+            except InputError as error:
+                raise InputError(f"{self.config}: {error}") from None
+        start_jax()
+        from jexit.runs.loop import train
+        from jexit.runs.run_report import summarize
+
+        run = train(game, self.out, method=method, resume=self.resume, **options | flags)
+        print(*summarize(run), f"Report: {run.folder / 'report.html'}", sep="\n")
+
+
+def add_method_options(parser: Parser) -> list[str]:
+    """Add a flag for each option of any method, and return them all."""
+    declared = defaultdict(dict)
+    for name, method in METHODS.items():
+        for field in dataclasses.fields(method.config):
+            declared[flag(field)][name] = field
+    groups: dict[str, Any] = {}
+    for by_method in declared.values():
+        title = f"options of {' and '.join(by_method)}"
+        groups[title] = groups.get(title) or parser.add_argument_group(title)
+        texts = {name: describe(field) for name, field in by_method.items()}
+        if len(set(texts.values())) > 1:
+            texts = {"": " ".join(f"[{name}] {text}" for name, text in texts.items())}
+        add_field(groups[title], next(iter(by_method.values())), texts.popitem()[1], negatable=True)
+    return list(declared)

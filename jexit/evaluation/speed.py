@@ -1,0 +1,89 @@
+"""Time play-outs and searches on the device in use."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jexit.policies import geometry
+from jexit.policies.interface import Policy
+from jexit.policies.linear import PatternPolicy
+from jexit.policies.patterns import EMPTY, Anchor, Pattern, num_tests, pack
+from jexit.search.mcts import mcts
+from jexit.search.oos import oos
+from jexit.search.playouts import playout
+from jexit_envs import BoardGame, Game
+
+
+class Timing(NamedTuple):
+    per_second: float
+    compile_seconds: float = 0.0
+
+
+def time_calls(call: Callable[[int], Any], work: int, seconds: float = 1.0) -> Timing:
+    """`work` over the median time of `call(index)`, in three or more calls that fill `seconds`.
+
+    A call before these, which is not counted, compiles.
+    """
+    times: list[float] = []
+    while len(times) < 4 or sum(times[1:]) < seconds:
+        start = time.perf_counter()
+        jax.block_until_ready(call(len(times)))
+        times.append(time.perf_counter() - start)
+    typical = float(np.median(times[1:]))
+    return Timing(work / typical, max(times[0] - typical, 0))
+
+
+def time_playouts(
+    game: Game, lanes: int, policy: Policy | None = None, seconds: float = 1.0
+) -> Timing:
+    """Whole games from the first position."""
+    play = jax.jit(
+        lambda seed, states, policy: playout(game, jax.random.key(seed), states, policy=policy)
+    )
+    states = _first_positions(game, lanes)
+    return time_calls(lambda seed: play(seed, states, policy), lanes, seconds)
+
+
+def time_search(
+    game: Game, lanes: int, simulations: int, policy: Policy | None = None, seconds: float = 1.0
+) -> Timing:
+    """Simulations from the first position: of UCT or OOS, or of PUCT guided by `policy`."""
+
+    @jax.jit
+    def search(seed: int, states: Any, policy: Policy | None) -> Any:
+        key = jax.random.key(seed)
+        if game.hidden_information:
+            return oos(game, key, states, simulations).action_weights
+        return mcts(
+            game, key, states, simulations, prior=policy, playout_policy=policy
+        ).action_weights
+
+    states = _first_positions(game, lanes)
+    return time_calls(lambda seed: search(seed, states, policy), lanes * simulations, seconds)
+
+
+def random_pattern_policy(game: BoardGame, count: int = 256, length: int = 3) -> Policy:
+    """As costly as a trained policy or more: `count` patterns of `length` tests for each player."""
+    random, window = np.random.default_rng(0), geometry.window(game, long_diagonals=False)
+
+    def pattern() -> Pattern:
+        cells = sorted(window[cell] for cell in random.choice(len(window), length, replace=False))
+        tests = random.integers(EMPTY, num_tests(game), length).tolist()
+        return Pattern(Anchor.TARGET, tuple(zip(cells, tests, strict=True)))
+
+    patterns = pack([[pattern() for _ in range(count)] for _ in range(2)], count)
+    weights = random.normal(0, 0.3, (2, count)).astype(np.float32)
+    variables = {"params": {"weights": weights}, "patterns": {"set": patterns._asdict()}}
+    return PatternPolicy(game, count).policy(variables)
+
+
+def _first_positions(game: Game, lanes: int) -> Any:
+    """The first positions in which a player moves."""
+    state = game.init()
+    while game.current_player(state) < 0:
+        state = game.step(state, game.legal_actions(state)[0])
+    return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (lanes, *leaf.shape)), state)

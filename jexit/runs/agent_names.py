@@ -1,0 +1,81 @@
+"""Agents by the names that the command line uses."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from jexit.errors import InputError, suggest
+from jexit.evaluation.agents import Agent, PolicyAgent, SearchAgent
+from jexit.evaluation.oos_agent import OOSAgent
+from jexit.runs.run import load
+from jexit.search.rules import GRAVE
+from jexit_envs import Game
+
+_BUILT_IN: dict[str, Callable[[Game, int], Agent]] = {
+    "random": lambda game, simulations: PolicyAgent(game),
+    "uct": SearchAgent,
+    "grave": lambda game, simulations: SearchAgent(game, simulations, GRAVE()),
+    "oos": OOSAgent,
+}
+
+
+class RunName(NamedTuple):
+    """`FOLDER[@CHECKPOINT][:POLICY]`."""
+
+    folder: str
+    checkpoint: str | None = None  # a number of games, or `all`
+    policy: str | None = None
+
+    def __str__(self) -> str:
+        marks = zip(("", "@", ":"), self, strict=True)
+        return "".join(mark + part for mark, part in marks if part is not None)
+
+
+def make_agent(game: Game, name: str, simulations: int | None = None) -> Agent:
+    """The agent `random`, `uct`, `grave`, `oos`, or `FOLDER[@CHECKPOINT][:POLICY]`.
+
+    A folder alone is its run's search agent. A search has `simulations` for each move: by default
+    400, or 2,000 in card and dice games.
+    """
+    if simulations is None:
+        simulations = 2000 if game.hidden_information else 400
+    parsed = parse_run_name(name)
+    if parsed is None:
+        return _BUILT_IN[name.lower()](game, simulations)
+    if parsed.checkpoint == "all":
+        raise InputError(f"{name} is several agents, which only a tournament takes")
+    checkpoint = None if parsed.checkpoint is None else int(parsed.checkpoint)
+    policy = parsed.policy and parsed.policy.lower()
+    return load(parsed.folder, game=game).agent(
+        policy, checkpoint=checkpoint, simulations=simulations
+    )
+
+
+def expand_checkpoints(game: Game, name: str) -> list[str]:
+    """The one name, or for `FOLDER@all` a name for each checkpoint."""
+    parsed = parse_run_name(name)
+    if parsed is None or parsed.checkpoint != "all":
+        return [name]
+    checkpoints = load(parsed.folder, game=game).checkpoints
+    if not checkpoints:
+        raise InputError(f"{parsed.folder} has no checkpoint yet: go on training with --resume")
+    return [str(parsed._replace(checkpoint=str(games))) for games in checkpoints]
+
+
+def split_run_name(name: str) -> RunName:
+    """The parts of a name, whether or not its folder exists."""
+    parts = re.fullmatch(r"(.*?)(?:@([0-9]{1,10}|all))?(?::(\w+))?", name, re.DOTALL)
+    assert parts is not None
+    return RunName(*parts.groups())
+
+
+def parse_run_name(name: str) -> RunName | None:
+    """None for a built-in agent. A folder's own name may hold `@` or `:`."""
+    if name.lower() in _BUILT_IN:
+        return None
+    parts = split_run_name(name)
+    for reading in RunName(name), RunName(name.rpartition(":")[0], None, parts.policy), parts:
+        if reading.folder and str(reading) == name and Path(reading.folder).is_dir():
+            return reading
+    raise InputError(f"{name!r} is neither a run folder nor an agent: {suggest(name, _BUILT_IN)}")

@@ -1,0 +1,210 @@
+"""The loop around a trainer: progress, discovery, checkpoints and the closing match."""
+
+import dataclasses
+import importlib.metadata
+import math
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import flax.linen as nn
+import jax
+import numpy as np
+import optax
+
+from jexit.errors import InputError
+from jexit.runs import files
+from jexit.runs.assessment import assess_policies, closing_match
+from jexit.runs.folder import RunFolder
+from jexit.runs.methods import METHODS, Method, default_method, method_name
+from jexit.runs.progress import Bar, progress_bar
+from jexit.runs.run import Run, load
+from jexit.runs.run_report import HEADLINES, write_run_report
+from jexit.search.devices import suitable_devices
+from jexit.trainers.config import LOOP_OPTIONS
+from jexit.trainers.interface import Trainer
+from jexit_envs import Game, make
+
+_CHECKPOINTS = 8  # in a run, unless `checkpoint_every` says otherwise
+
+
+def train(
+    game: Game | str,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    method: str | None = None,
+    resume: bool = False,
+    module: nn.Module | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Run:
+    """Train by self-play on all local devices, and return the run.
+
+    Args:
+      out: the run's folder, by default `runs/GAME`. An existing run is never overwritten.
+      method: `exit`, the default for board games, or `exit-oos`, that for card and dice games.
+      resume: go on from the last checkpoint in `out`, with the options stored there.
+      module, optimizer: your own Flax Linen policy and optax optimiser.
+      options: the fields of the method's config, such as `games` and `simulations`.
+    """
+    game = make(game) if isinstance(game, str) else game
+    store = RunFolder(Path("runs", game.id) if out is None else Path(out))
+    custom = [
+        name for name, own in (("module", module), ("optimizer", optimizer)) if own is not None
+    ]
+    name, most_devices = default_method(game), None
+    if resume:
+        name, options, most_devices = _resumed(
+            load(store.path, game=game, module=module), method, options, custom
+        )
+    else:
+        store.require_unused()
+    name = name if method is None else method_name(method)
+    config = METHODS[name].config.from_mapping(options)
+    devices = suitable_devices(config.parallel_games, most_devices)
+    trainer = METHODS[name].trainer(
+        game, config, module=module, optimizer=optimizer, devices=devices
+    )
+
+    with files.exclusive(store.lock):
+        if not resume:
+            store.require_unused()  # again, now that no other process can be starting one
+        session = _Session(store, trainer)
+        store.write_settings(
+            jexit=importlib.metadata.version("jexit"),
+            game=game.id,
+            method=name,
+            devices=len(devices),
+            custom=custom,
+            config=dataclasses.asdict(config),
+        )
+        with progress_bar(f"training {game.id}", progress) as bar:
+            session.self_play(bar)
+        with progress_bar("closing match", progress) as bar:
+            session.close(METHODS[name], bar)
+        run = load(store.path, game=game, module=module)
+        write_run_report([run], store.report)
+    return run
+
+
+def _resumed(
+    run: Run, method: str | None, given: dict[str, Any], custom: list[str]
+) -> tuple[str, dict[str, Any], int]:
+    """The stored method, options and device count, if what was given agrees with them."""
+    settings, stored = RunFolder(run.folder).read_settings(), dataclasses.asdict(run.config)
+    if method is not None and method_name(method) != run.method:
+        raise InputError(f"{run.folder} was trained by the method {run.method}, not {method}")
+    if custom != settings["custom"]:
+        own = " and ".join(map(str, settings["custom"])) or "no module or optimizer"
+        raise InputError(
+            f"{run.folder} was started with {own} of your own: resume it with the same"
+        )
+    wanted = dataclasses.asdict(run.config.from_mapping(stored | given))
+    for name, value in wanted.items():
+        if value != stored[name] and name not in LOOP_OPTIONS:
+            raise InputError(
+                f"{run.folder} has {name} = {stored[name]}, which resuming cannot change to {value}"
+            )
+    return run.method, wanted, max(settings["devices"], 1)
+
+
+class _Session:
+    """A stretch of training, from the last checkpoint if there is one."""
+
+    def __init__(self, store: RunFolder, trainer: Trainer) -> None:
+        self.store, self.trainer, self.config = store, trainer, trainer.config
+        self.shapes = jax.eval_shape(lambda: trainer.init(jax.random.key(0)))
+        self.state, self.games, self.steps, self.seconds = None, 0, 0, 0.0
+        if checkpoints := store.checkpoints():
+            self.games = checkpoints[-1]
+            try:
+                record = store.read_record(self.games)
+                self.state = store.load(self.games, "state", self.shapes)
+            except InputError as error:
+                raise InputError(
+                    f"{error}; remove checkpoint {self.games} to go on from the one before"
+                ) from error
+            self.steps, self.seconds = record["steps"], record["seconds"]
+        store.rewind_metrics(self.steps)
+
+    def self_play(self, bar: Bar) -> None:
+        trainer, config = self.trainer, self.config
+        if self.games >= config.games:
+            return
+        started = time.monotonic() - self.seconds
+        if self.state is None:
+            self.state = jax.jit(trainer.init)(jax.random.key(config.seed))
+        # Compiled ahead of time, so that a state from the host or the disk cannot trace it again.
+        step = jax.jit(trainer.step, donate_argnums=0).lower(self.shapes).compile()
+        (placement,), _ = step.input_shardings
+        every = config.checkpoint_every or math.ceil(config.games / _CHECKPOINTS)
+        while self.games < config.games:
+            self.state, metrics = step(jax.device_put(self.state, placement))
+            before, self.games, self.steps = self.games, int(self.state.games), self.steps + 1
+            self._log(jax.device_get(metrics))
+            self.state = trainer.grow(self.state, self.games - before)
+            bar.update(self.steps, self._expected_steps(), f"{self.games:,}/{config.games:,} games")
+            if self.games // every > before // every or self.games >= config.games:
+                variables = jax.device_get(self.state.variables)
+                self._require_finite(variables)
+                evaluation = assess_policies(trainer, variables, self.games)
+                seconds = time.monotonic() - started
+                self.store.save_checkpoint(
+                    self.state, steps=self.steps, seconds=seconds, evaluation=evaluation
+                )
+                bar.say(_checkpoint_line(self.games, seconds, evaluation))
+
+    def close(self, method: Method, bar: Bar) -> None:
+        """Play the closing match, unless the last checkpoint has it already."""
+        evaluation, games = (
+            self.store.read_record(self.games)["evaluation"],
+            self.config.final_games,
+        )
+        played = evaluation.get("closing_match", {})
+        if games and sum(played.get(result, 0) for result in ("wins", "draws", "losses")) != games:
+            variables, self.state = jax.device_get(self.state.variables), None  # frees the trees
+            played = closing_match(
+                self.trainer,
+                method,
+                variables,
+                self.games,
+                lambda done: bar.count_games(done, games),
+            )
+            self.store.update_record(self.games, evaluation=evaluation | {"closing_match": played})
+
+    def _log(self, metrics: dict[str, np.ndarray]) -> None:
+        self._require_finite(metrics)
+        numbers = {name: _json_number(value) for name, value in metrics.items()}
+        self.store.append_metrics({"step": self.steps} | numbers)
+
+    def _require_finite(self, arrays: Any) -> None:
+        if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(arrays)):
+            raise InputError(
+                f"training turned NaN or infinite at step {self.steps}, so it stops and keeps its "
+                "earlier checkpoints: try a lower learning_rate"
+            )
+
+    def _expected_steps(self) -> float:
+        """Games end in bursts, so time left is reckoned in steps, with games half done on average."""
+        unfinished = self.config.parallel_games / 2
+        if self.games:
+            return max(
+                self.steps * (self.config.games + unfinished) / (self.games + unfinished),
+                self.steps,
+            )
+        length = max(self.trainer.game.max_moves / 2, self.steps + 1)
+        return length * (self.config.games + unfinished) / self.config.parallel_games
+
+
+def _json_number(value: np.ndarray) -> int | float:
+    """A float32 with no more digits than it has."""
+    return float(str(value)) if value.dtype.kind == "f" else int(value)
+
+
+def _checkpoint_line(games: int, seconds: float, evaluation: dict[str, Any]) -> str:
+    shown = [m for m in evaluation["matches"] if (m["first"], m["second"]) in HEADLINES]
+    parts = [f"{m['first']} v {m['second']} {m['win_rate']:.0%}" for m in reversed(shown)]
+    parts += [f"NashConv {evaluation['nash_conv']:.3f}"] if "nash_conv" in evaluation else []
+    return ", ".join([f"checkpoint at {games:,} games, {seconds:.0f} s", *parts])
