@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -53,6 +54,9 @@ class TreeGame(jexit.Game):
         outcome = jnp.where(self.is_terminal(state), jnp.asarray(self.table[2])[state], 0)
         return jnp.array([outcome, -outcome], jnp.float32)
 
+    def observe(self, state):
+        return state
+
     def moves(self, node):
         """{action: child}, in plain Python."""
         return {a: int(child) for a, child in enumerate(self.table[0][node]) if child >= 0}
@@ -91,6 +95,19 @@ class Treadmill(jexit.Game):
 
     def returns(self, state):
         return jnp.array([1.0, -1.0]) * (state >= self.length)
+
+    def observe(self, state):
+        return state
+
+
+class Table(nn.Module):
+    """A logit for each position and action of a toy game."""
+
+    actions: int
+
+    @nn.compact
+    def __call__(self, positions):
+        return nn.Embed(400, self.actions, embedding_init=nn.initializers.zeros)(positions)
 
 
 def first_positions(game, count):

@@ -15,72 +15,14 @@ from jax.extend import core
 Tree = TypeVar("Tree")
 
 # What XLA's single-kernel emitter is known to support. Scatters, sorts and products are not.
-_SIMPLE_PRIMITIVES = frozenset(
-    [
-        "abs",
-        "add",
-        "and",
-        "argmax",
-        "argmin",
-        "bitcast_convert_type",
-        "broadcast_in_dim",
-        "clamp",
-        "clz",
-        "concatenate",
-        "cond",
-        "convert_element_type",
-        "copy",
-        "custom_vjp_call",
-        "div",
-        "dynamic_slice",
-        "dynamic_update_slice",
-        "eq",
-        "exp",
-        "gather",
-        "ge",
-        "gt",
-        "iota",
-        "jit",
-        "le",
-        "log",
-        "lt",
-        "max",
-        "min",
-        "mul",
-        "ne",
-        "neg",
-        "not",
-        "optimization_barrier",
-        "or",
-        "pad",
-        "population_count",
-        "pvary",
-        "reduce_and",
-        "reduce_max",
-        "reduce_min",
-        "reduce_or",
-        "reduce_sum",
-        "rem",
-        "reshape",
-        "scan",
-        "select_n",
-        "shift_left",
-        "shift_right_arithmetic",
-        "shift_right_logical",
-        "sign",
-        "slice",
-        "sqrt",
-        "squeeze",
-        "stack",
-        "stop_gradient",
-        "sub",
-        "transpose",
-        "unstack",
-        "while",
-        "xla_metadata_value",
-        "xor",
-    ]
-)
+_SIMPLE_PRIMITIVES = """
+    abs add and argmax argmin bitcast_convert_type broadcast_in_dim clamp clz concatenate cond
+    convert_element_type copy custom_vjp_call div dynamic_slice dynamic_update_slice eq exp gather
+    ge gt iota jit le log lt max min mul ne neg not optimization_barrier or pad population_count
+    pvary reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape scan select_n
+    shift_left shift_right_arithmetic shift_right_logical sign slice sqrt squeeze stack
+    stop_gradient sub transpose unstack while xla_metadata_value xor
+""".split()  # noqa: SIM905
 
 
 def materialize(values: Tree) -> Tree:

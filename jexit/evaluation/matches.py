@@ -28,7 +28,7 @@ class MatchResult:
 
     scores: np.ndarray  # float[games]: the first agent's 1, 0.5 or 0
     returns: np.ndarray  # float[games]: its outcomes, which in poker are chips
-    entropy: np.ndarray  # float[2, 10]: each agent's normalised entropy by tenth of a game, or NaN
+    entropy: np.ndarray  # float[2, 10]: by agent and tenth of a game, normalised; or NaN
 
     @property
     def win_rate(self) -> float:
@@ -36,7 +36,7 @@ class MatchResult:
         return float(self.scores.mean())
 
     def summary(self) -> dict[str, Any]:
-        """The first agent's wins, draws, losses, win rate with its 95% interval, and mean return."""
+        """The first agent's results, with a 95% interval for its win rate."""
         wins, draws, losses = (int((self.scores == score).sum()) for score in (1, 0.5, 0))
         return {
             "wins": wins,

@@ -19,18 +19,23 @@ _EVALUATION_STREAM = 2**31  # keeps these games apart from training's random num
 
 
 def assess_policies(trainer: Trainer, variables: Any, games_trained: int) -> dict[str, Any]:
-    """A round robin of the policies and `random`, and NashConv where it can be computed."""
+    """The first policy against `random` and the others, and NashConv where it can be computed.
+
+    At the end of a run, all the policies meet.
+    """
     game, games = trainer.game, trainer.config.curve_games
     policies = {name: trainer.policy(variables, name) for name in reversed(trainer.policy_names)}
     agents = {
         name: PolicyAgent(game, policy) for name, policy in (policies | {"random": None}).items()
     }
     key, matches = _key(trainer, games_trained), []
-    for first, second in itertools.combinations(agents, 2) if games else ():
+    main, at_end = trainer.policy_names[0], games_trained >= trainer.config.games
+    pairs = [pair for pair in itertools.combinations(agents, 2) if at_end or main in pair]
+    for first, second in pairs if games else ():
         result = match(agents[first], agents[second], key, games, parallel_games=1024)
         matches.append(_stored(first, second, result))
     if has_nash_conv(game):
-        return {"matches": matches, "nash_conv": nash_conv(game, policies[trainer.policy_names[0]])}
+        return {"matches": matches, "nash_conv": nash_conv(game, policies[main])}
     return {"matches": matches}
 
 

@@ -187,7 +187,7 @@ class _Session:
             )
 
     def _expected_steps(self) -> float:
-        """Games end in bursts, so time left is reckoned in steps, with games half done on average."""
+        """Games end in bursts, so time left is reckoned in steps. Open games count as half."""
         unfinished = self.config.parallel_games / 2
         if self.games:
             return max(

@@ -70,7 +70,7 @@ def _curves(runs: Sequence[Run]) -> Iterator[str]:
     bands = "Bands are 95% intervals " + ("across runs." if len(runs) > 1 else "of each match.")
     for opponent, heading in ("random", "Against random"), ("ce", "TSPG against cross-entropy"):
         curves = {}
-        for name in runs[0].policy_names:
+        for name in runs[0].policy_names[: 1 if opponent == "random" else None]:
             pair = name, opponent
             if curve := _curve(histories, lambda evaluation, pair=pair: _rate(evaluation, pair)):
                 curves[name] = curve

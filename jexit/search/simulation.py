@@ -170,7 +170,7 @@ def _edges(tree: Tree, at: _Descent, reference: Array) -> Edges:
 
 
 def _back_up(tree: Tree, descent: _Descent, values: Array) -> Tree:
-    num_lanes, _, width = tree.children.shape
+    width = tree.children.shape[2]
 
     def add_levels(chunk: Array, statistics: tuple[Array, Array]) -> tuple[Array, Array]:
         entries = lax.dynamic_slice_in_dim(descent.path, chunk * _LEVELS_AT_ONCE, _LEVELS_AT_ONCE).T

@@ -11,7 +11,7 @@ MAX_SEED = 2**32 - 1
 class TrainConfig(Options):
     """A method's own config adds to these, and may declare them again with other defaults."""
 
-    games: int = option(200, "Self-play games to train on.", 1, 10**9)
+    games: int = option(100, "Self-play games to train on.", 1, 10**9)
     simulations: int = option(400, "Simulations of the search for each move.", 1, 2**21)
     parallel_games: int = option(64, "Games played side by side.", 1, 2**20)
     seed: int = option(0, "The seed of every random choice.", 0, MAX_SEED)

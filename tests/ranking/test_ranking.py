@@ -2,10 +2,10 @@ import json
 import random
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
-import tyro
 
 from jexit.cli.rank import Rank, print_ranking
 from jexit.errors import InputError
@@ -21,7 +21,8 @@ def match(first, second, wins, losses):
 
 
 def run(*arguments):
-    tyro.cli(Rank, args=[str(argument) for argument in arguments]).run()
+    files = tuple(Path(argument) for argument in arguments if argument != "--json")
+    Rank(files, json="--json" in arguments).run()
 
 
 def test_the_order_of_rows_changes_nothing():

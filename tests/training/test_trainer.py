@@ -11,31 +11,11 @@ import jexit
 from jexit.learning import importance
 from jexit.policies.linear import pattern_set
 from jexit.trainers.self_play import legal_edges
-from toy_games import Treadmill, TreeGame
+from toy_games import Table, Treadmill, TreeGame
 
 KEY = jax.random.key(0)
 HEX = jexit.make("hex", size=3)
 ALL_THREE = {"wed": True, "per": True, "cee": True}
-
-
-class Table(nn.Module):
-    """A logit for each position and action of a toy game."""
-
-    actions: int
-
-    @nn.compact
-    def __call__(self, positions):
-        return nn.Embed(400, self.actions, embedding_init=nn.initializers.zeros)(positions)
-
-
-class SeenTreeGame(TreeGame):
-    def observe(self, state):
-        return state
-
-
-class SeenTreadmill(Treadmill):
-    def observe(self, state):
-        return state
 
 
 def tabular(game, optimizer=None, devices=None, **options):
@@ -53,7 +33,7 @@ def run(trainer, steps, key=KEY):
 
 @functools.cache
 def two_seeds():
-    trainer = tabular(SeenTreeGame(seed=5), optax.adam(0.03), **ALL_THREE)
+    trainer = tabular(TreeGame(seed=5), optax.adam(0.03), **ALL_THREE)
     return trainer, *jax.device_get(
         jax.jit(jax.vmap(lambda key: run(trainer, 80, key)))(jax.random.split(KEY))
     )
@@ -93,7 +73,7 @@ def test_each_buffer_holds_its_own_players_searched_positions():
 
 
 def test_games_that_never_end_stop_at_the_cap_and_count_once():
-    trainer = tabular(SeenTreadmill(), simulations=2, parallel_games=1, max_game_moves=5)
+    trainer = tabular(Treadmill(), simulations=2, parallel_games=1, max_game_moves=5)
     state, metrics = jax.jit(lambda: run(trainer, 11))()
     assert metrics["games"].tolist() == [0] * 4 + [1] * 5 + [2] * 2
     assert state.learning.buffers.size.tolist() == [6, 4]
@@ -103,7 +83,7 @@ def test_games_that_never_end_stop_at_the_cap_and_count_once():
 
 def test_the_explorer_raises_its_reward():
     """A first move of 1 leads to a position with a large error, and a move of 0 to none."""
-    trainer = tabular(SeenTreadmill(), parallel_games=64, max_game_moves=2, cee=True)
+    trainer = tabular(Treadmill(), parallel_games=64, max_game_moves=2, cee=True)
     start, learner = trainer.init(KEY), trainer._learner
 
     def episode(learning, key):
@@ -133,7 +113,7 @@ def test_the_explorer_raises_its_reward():
     ],
 )
 def test_an_update_weights_its_samples_as_the_options_say(options, weights):
-    trainer = tabular(SeenTreadmill(), optax.sgd(1.0), buffer_size=2, batch_size=20_000, **options)
+    trainer = tabular(Treadmill(), optax.sgd(1.0), buffer_size=2, batch_size=20_000, **options)
 
     @jax.jit
     def update():
@@ -156,7 +136,7 @@ def test_an_update_weights_its_samples_as_the_options_say(options, weights):
 
 
 def test_replicas_on_two_devices_stay_equal_and_play_different_games():
-    trainer = tabular(SeenTreeGame(seed=5), devices=jax.devices(), **ALL_THREE)
+    trainer = tabular(TreeGame(seed=5), devices=jax.devices(), **ALL_THREE)
     state, _ = jax.jit(lambda: run(trainer, 12))()
     for leaf in jax.tree.leaves(state.learning):
         np.testing.assert_array_equal(*(shard.data for shard in leaf.addressable_shards))
