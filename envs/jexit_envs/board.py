@@ -138,7 +138,7 @@ class BoardGame(Game):
         return jax.tree.map(jnp.asarray, self.setup())
 
     def step(self, state: BoardState, action: ArrayLike) -> BoardState:
-        played = self.play(state, jnp.asarray(action, jnp.int32))
+        played = _play(self, state, jnp.asarray(action, jnp.int32))
         return _keep_where(self.is_terminal(state), state, played)
 
     def current_player(self, state: BoardState) -> Array:
@@ -152,24 +152,24 @@ class BoardGame(Game):
         return jnp.stack([first, 0 - first])
 
     def legal_action_mask(self, state: BoardState) -> Array:
-        moves = self.moves(state)
+        moves = _moves(self, state)
         masks = [targets.to_mask(self.grid.num_cells) for targets in moves]
         if self.has_pass:
             masks.append(self.may_pass(state, moves)[None])
         return jnp.concatenate(masks) & ~self.is_terminal(state)
 
     def num_legal_actions(self, state: BoardState) -> Array:
-        moves = self.moves(state)
+        moves = _moves(self, state)
         count = sum(counts(moves))
         if self.has_pass:
             count += self.may_pass(state, moves)
         return jnp.where(self.is_terminal(state), 0, count)
 
     def nth_legal_action(self, state: BoardState, n: ArrayLike) -> Array:
-        moves = self.moves(state)
+        moves = _moves(self, state)
         action = nth_cell(moves, n, self.grid.num_cells)
         if self.has_pass:
-            return jnp.where(n < sum(counts(moves)), action, self.pass_action)
+            return jnp.where(jnp.less(n, sum(counts(moves))), action, self.pass_action)
         return action
 
     def move_cells(self, state: BoardState) -> tuple[Array, Array]:
@@ -231,6 +231,11 @@ class BoardGame(Game):
             for cell in marks.cells():
                 symbols[cell] = symbols[cell].upper().replace(".", "#")
         return symbols
+
+
+# A search uses the rules in several places. This way they are traced once.
+_moves = jax.jit(lambda game, state: game.moves(state), static_argnums=0)
+_play = jax.jit(lambda game, state, action: game.play(state, action), static_argnums=0)
 
 
 def _keep_where(condition: Array, old: BoardState, new: BoardState) -> BoardState:
