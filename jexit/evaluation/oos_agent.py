@@ -11,7 +11,14 @@ from jexit.errors import require_count
 from jexit.evaluation.agents import Decision
 from jexit.policies.interface import Policy, as_pytree
 from jexit.search.infoset_table import InfosetTable, empty_table
-from jexit.search.oos import MAX_SIMULATIONS, capacity_for, oos, require_hidden, require_room, resolve
+from jexit.search.oos import (
+    MAX_SIMULATIONS,
+    capacity_for,
+    oos,
+    require_hidden,
+    require_room,
+    resolve,
+)
 from jexit.search.oos_sampling import Sampling
 from jexit.search.playouts import batch_size
 from jexit_envs.game import Game, State

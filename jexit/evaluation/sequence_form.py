@@ -74,12 +74,12 @@ def sequence_form(game: Game) -> SequenceForm:
     )
     examples = deciding[examples]
 
-    set_of = np.zeros(len(over), int)
+    set_of = np.zeros(len(facts.player), np.int64)
     set_of[deciding] = sets
     history, action = np.divmod(histories.sequences - 1, game.num_actions)
     sequences = np.where(history < 0, 0, 1 + set_of[history] * game.num_actions + action)
 
-    own = np.arange(len(over)), facts.player
+    own = np.arange(len(facts.player)), facts.player
     parent, moves = sequences[own], histories.moves[own][examples]
     for shared in (parent, facts.player, facts.legal):
         if not np.array_equal(shared[deciding], shared[examples][sets]):

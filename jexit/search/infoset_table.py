@@ -22,7 +22,7 @@ MISSING = -1  # in place of a row
 class InfosetTable(NamedTuple):
     """B tables of C rows each, for keys of W words and A actions."""
 
-    index: Array  # int32[B, 2·C + 1]: a row, or MISSING
+    index: Array  # type: ignore[assignment]  # int32[B, 2·C + 1]: a row, or MISSING
     keys: Array  # uint32[B, C, W]
     statistics: Array  # float32[B, C, 2, A]
     size: Array  # int32[B]: the rows in use
@@ -91,7 +91,8 @@ def insert(
 
 def read(table: InfosetTable, lanes: Array, rows: Array, kind: int) -> Array:
     """float32[N, A]: the REGRETS or STRATEGY_SUMS of these rows; zeros for one that is MISSING."""
-    values = _gather(table.statistics, lanes, rows, jnp.full_like(rows, kind))
+    # Fused into its reader, the gather would work out a row's address once for every action.
+    values = materialize(_gather(table.statistics, lanes, rows, jnp.full_like(rows, kind)))
     return jnp.where(rows[:, None] == MISSING, 0, values)
 
 

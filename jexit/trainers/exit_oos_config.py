@@ -8,10 +8,10 @@ from jexit.trainers.config import TrainConfig
 
 # The defaults suit the pokers. These replace them in longer games, to keep a run to minutes.
 GAME_DEFAULTS: dict[str, dict[str, Any]] = {
-    "goofspiel_6": {"games": 512, "simulations": 1000},
+    "goofspiel_6": {"games": 256, "simulations": 1000},
     "goofspiel_13": {"games": 128, "simulations": 1000, "width": 32},
-    "liars_dice_1": {"games": 2000, "simulations": 2000},
-    "liars_dice_2": {"games": 2000, "simulations": 1000},
+    "liars_dice_1": {"games": 600, "simulations": 2000, "targeting": "public"},
+    "liars_dice_2": {"games": 600, "simulations": 1000},
 }
 
 

@@ -127,7 +127,7 @@ class Goofspiel(HiddenGame):
         past, bids = rounds < state.turn >> 1, _bid(state.mine, rounds)
         won, tied = state.mine.won >> bids & 1 == 1, state.tied >> bids & 1 == 1
         played = jnp.where(past, bids, -1)[:, None] == np.arange(self.size)[None]
-        parts = [played.ravel(), past & won, past & tied, past & ~won & ~tied]
+        parts: list[ArrayLike] = [played.ravel(), past & won, past & tied, past & ~won & ~tied]
         parts += [self._members(state.mine.hand), rounds == state.turn >> 1]
         parts += [state.turn & 1 == np.arange(2)]
         return jnp.concatenate(parts).astype(jnp.float32)

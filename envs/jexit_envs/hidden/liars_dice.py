@@ -71,7 +71,7 @@ class LiarsDice(HiddenGame):
 
     def legal_action_mask(self, state: LiarsDiceState) -> Array:
         highest = jnp.where(state.turn < 0, _FACES - 1, self._call - (state.turn == 0))
-        return (self._actions > _last(state.bids)) & (self._actions <= highest)
+        return (_last(state.bids) < self._actions) & (highest >= self._actions)
 
     def num_legal_actions(self, state: LiarsDiceState) -> Array:
         return jnp.where(state.turn < 0, _FACES, self._call - jnp.maximum(_last(state.bids), 0))
