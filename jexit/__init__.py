@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jexit.runs.tournaments import tournament
     from jexit.search.mcts import SearchResult, mcts
     from jexit.search.oos import oos
+    from jexit.search.oos_sampling import Sampling
     from jexit.search.playouts import playout
     from jexit.search.rules import GRAVE, PUCT, UCT, Edges
     from jexit.search.tree import reroot
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
         games,
         make,
     )
+    from jexit_envs.hidden.base import HiddenGame
 
 _HOMES = {
     "jexit_envs": "CHANCE Bitboard BoardGame BoardState Game Grid check_game games make",
@@ -50,6 +52,8 @@ _HOMES = {
     "jexit.search.tree": "reroot",
     "jexit.search.rules": "GRAVE PUCT UCT Edges",
     "jexit.search.oos": "oos",
+    "jexit.search.oos_sampling": "Sampling",
+    "jexit_envs.hidden.base": "HiddenGame",
     "jexit.learning.losses": "add_offsets cross_entropy_loss tspg_loss",
     "jexit.learning.optimizers": "centered_rmsprop",
     "jexit.trainers.exit": "ExIt",

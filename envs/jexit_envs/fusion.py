@@ -20,7 +20,7 @@ _SIMPLE_PRIMITIVES = """
     convert_element_type copy custom_vjp_call div dynamic_slice dynamic_update_slice eq exp gather
     ge gt iota jit le log lt max min mul ne neg not optimization_barrier or pad population_count
     pvary reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape scan select_n
-    shift_left shift_right_arithmetic shift_right_logical sign slice sqrt squeeze stack
+    shift_left shift_right_arithmetic shift_right_logical sign slice split sqrt squeeze stack
     stop_gradient sub transpose unstack while xla_metadata_value xor
 """.split()  # noqa: SIM905
 

@@ -155,7 +155,7 @@ def saturate(widen: Callable[[Bitboard], Bitboard], start: Bitboard) -> Bitboard
         wider = widen(reached)
         return wider, (wider ^ reached).any().any()
 
-    return lax.while_loop(lambda carry: carry[1], grow, (start, start.any().any()))[0]
+    return lax.while_loop(lambda carry: carry[1], grow, (start, start.any()))[0]
 
 
 @functools.cache

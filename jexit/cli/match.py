@@ -18,7 +18,7 @@ class _Contest(Options):
     games: int = option(100, "Games between two agents, seats alternating.", 1, 10**7)
     simulations: int | None = option(
         None,
-        "For each move of a search; by default 400, or 2,000 in card and dice games.",
+        "For each move of a search; by default 400, or 10,000 in card and dice games.",
         1,
         2**21,
     )

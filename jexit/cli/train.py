@@ -43,7 +43,7 @@ class Train(Options):
 
 def add_method_options(parser: Parser) -> list[str]:
     """Add a flag for each option of any method, and return them all."""
-    declared = defaultdict(dict)
+    declared: dict[str, dict[str, dataclasses.Field[Any]]] = defaultdict(dict)
     for name, method in METHODS.items():
         for field in dataclasses.fields(method.config):
             declared[flag(field)][name] = field

@@ -38,8 +38,7 @@ class Agent(Protocol):
         """The memory after anybody's `actions` have led to `states`."""
 
 
-def _static(**options: Any) -> Any:
-    return field(metadata={"static": True}, **options)
+_STATIC = {"static": True}
 
 
 def _wrap_functions(agent: Any, *names: str) -> None:
@@ -52,7 +51,7 @@ def _wrap_functions(agent: Any, *names: str) -> None:
 class PolicyAgent:
     """Draws its moves from a policy, with no search. With no policy it plays at random."""
 
-    game: Game = _static()
+    game: Game = field(metadata=_STATIC)
     policy: Policy | None = None
 
     def __post_init__(self) -> None:
@@ -76,12 +75,12 @@ class PolicyAgent:
 class SearchAgent:
     """Plays the most visited move of `mcts`, whose keywords these are, and reuses its subtree."""
 
-    game: Game = _static()
-    num_simulations: int = _static(default=800)
+    game: Game = field(metadata=_STATIC)
+    num_simulations: int = field(default=800, metadata=_STATIC)
     rule: Rule | None = None
     prior: Policy | None = None
     playout_policy: Policy | None = None
-    max_playout_moves: int | None = _static(default=None)
+    max_playout_moves: int | None = field(default=None, metadata=_STATIC)
 
     def __post_init__(self) -> None:
         require_count("simulations", self.num_simulations, MAX_SIMULATIONS)

@@ -15,6 +15,7 @@ from jexit.evaluation.agents import Agent
 from jexit.evaluation.intervals import score_interval
 from jexit.search import noise
 from jexit.search.devices import SHARED, SPLIT, DeviceGroup, suitable_devices
+from jexit.search.playouts import sample_actions
 from jexit_envs.game import CHANCE, Game, State, select
 
 MAX_GAMES = 10**7
@@ -81,10 +82,9 @@ def match(
     rounds = []
     for start in range(0, games, lanes):
         numbers = np.arange(start, start + lanes)
-        report = on_progress and (lambda done, start=start: on_progress(start + done))
-        rounds.append(_play((first, second), key, numbers, games, opening_moves, report))
+        rounds.append(_play((first, second), key, numbers, games, opening_moves, on_progress))
     returns = np.concatenate([outcomes for outcomes, _ in rounds])[:games]
-    sums, counts = sum(tallies for _, tallies in rounds)
+    sums, counts = np.sum([tallies for _, tallies in rounds], axis=0)
     entropy = np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
     return MatchResult(scores=(np.sign(returns) + 1) / 2, returns=returns, entropy=entropy)
 
@@ -125,13 +125,14 @@ def _play(
     )
     states = jax.device_get(_first_positions(game, lanes))
     memories = [_start(devices, agent, states) for agent in agents]
-    moves, log = np.zeros(lanes, np.int32), []
+    moves = np.zeros(lanes, np.int32)
+    log: list[tuple[Any, ...]] = []
     while True:
         players, over, returns, forced = jax.device_get(_referee(game, states, luck, moves))
         actors = np.where((players == CHANCE) | (moves < opening_moves), _REFEREE, players ^ seats)
         actors[over | ~wanted | (moves >= game.max_moves)] = _NOBODY
         if on_progress:
-            on_progress(int((wanted & (actors == _NOBODY)).sum()))
+            on_progress(int(numbers[0] + (wanted & (actors == _NOBODY)).sum()))
         waiting = np.bincount(actors, minlength=_NOBODY)[:_NOBODY]
         if not waiting.any():
             margin = (returns[:, 0] - returns[:, 1]) / 2
@@ -174,15 +175,10 @@ def _pair_seeds(key: Array, pairs: Array) -> Array:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _referee(game: Any, states: State, luck: Array, moves: Array) -> tuple[Array, ...]:
+def _referee(game: Game, states: State, luck: Array, moves: Array) -> tuple[Array, ...]:
     """Who moves, whether it is over, the returns, and the move of chance or of the opening."""
-    players, legal = jax.vmap(game.current_player)(states), jax.vmap(game.legal_action_mask)(states)
-    logits = jnp.zeros(legal.shape)
-    if game.hidden_information:
-        logits = jnp.where(
-            players[:, None] == CHANCE, jnp.log(jax.vmap(game.chance_probs)(states)), 0
-        )
-    forced = noise.categorical(noise.draw(luck, moves), logits, legal)
+    players = jax.vmap(game.current_player)(states)
+    forced = sample_actions(game, noise.draw(luck, moves), states, policy=None)
     return players, jax.vmap(game.is_terminal)(states), jax.vmap(game.returns)(states), forced
 
 

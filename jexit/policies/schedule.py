@@ -71,7 +71,7 @@ def displacement_planes(game: BoardGame) -> np.ndarray:
 def schedule(shape: Shape, patterns: PatternSet) -> Schedule:
     """Both players' schedules, with a leading axis [2]."""
     arrange = functools.partial(_schedule_one, shape)
-    return jax.vmap(arrange)(patterns, displacement_planes(shape.game))
+    return jax.vmap(arrange)(patterns, jnp.asarray(displacement_planes(shape.game)))
 
 
 def _schedule_one(shape: Shape, patterns: PatternSet, plane_of_origin: Array) -> Schedule:

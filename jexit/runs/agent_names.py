@@ -36,10 +36,10 @@ def make_agent(game: Game, name: str, simulations: int | None = None) -> Agent:
     """The agent `random`, `uct`, `grave`, `oos`, or `FOLDER[@CHECKPOINT][:POLICY]`.
 
     A folder alone is its run's search agent. A search has `simulations` for each move: by default
-    400, or 2,000 in card and dice games.
+    400, or 10,000 in card and dice games.
     """
     if simulations is None:
-        simulations = 2000 if game.hidden_information else 400
+        simulations = 10_000 if game.hidden_information else 400
     parsed = parse_run_name(name)
     if parsed is None:
         return _BUILT_IN[name.lower()](game, simulations)

@@ -28,7 +28,9 @@ def load_arrays(path: Path, like: Any, digest: str) -> Any:
             stored = checkpointer.metadata(path.resolve()).item_metadata.tree
             found = {name: (tuple(leaf.shape), leaf.dtype) for name, leaf in stored.items()}
             plain = {name: ocp.RestoreArgs(restore_type=np.ndarray) for name in expected}
-            arrays = found == expected and checkpointer.restore(path.resolve(), restore_args=plain)
+            arrays = {}
+            if found == expected:
+                arrays = checkpointer.restore(path.resolve(), restore_args=plain)
     except Exception as error:  # Orbax and TensorStore raise many kinds for a broken folder
         raise InputError(
             f"{path} is damaged: it cannot be read ({type(error).__name__})"

@@ -62,7 +62,7 @@ def train(
     else:
         store.require_unused()
     name = name if method is None else method_name(method)
-    config = METHODS[name].config.from_mapping(options)
+    config = METHODS[name].config.for_game(game.id, **options)
     devices = suitable_devices(config.parallel_games, most_devices)
     trainer = METHODS[name].trainer(
         game, config, module=module, optimizer=optimizer, devices=devices
@@ -116,7 +116,8 @@ class _Session:
     def __init__(self, store: RunFolder, trainer: Trainer) -> None:
         self.store, self.trainer, self.config = store, trainer, trainer.config
         self.shapes = jax.eval_shape(lambda: trainer.init(jax.random.key(0)))
-        self.state, self.games, self.steps, self.seconds = None, 0, 0, 0.0
+        self.state: Any = None
+        self.games, self.steps, self.seconds = 0, 0, 0.0
         if checkpoints := store.checkpoints():
             self.games = checkpoints[-1]
             try:

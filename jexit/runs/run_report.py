@@ -55,7 +55,7 @@ def summarize(run: Run) -> list[str]:
         shown.append(closing)
     for match in reversed(shown):
         games, (low, high) = match["wins"] + match["draws"] + match["losses"], match["interval"]
-        budget = f" at {match['simulations']:,} simulations each" if match is closing else ""
+        budget = f" at {match['simulations']:,} simulations each" if "simulations" in match else ""
         lines.append(
             f"{match['first']} scores {match['win_rate']:.1%} against {match['second']}{budget} "
             f"({games:,} games, 95% interval {low:.0%} to {high:.0%})."

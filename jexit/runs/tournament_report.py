@@ -22,7 +22,7 @@ def write_tournament_report(results: Sequence[GameResult], path: Path) -> None:
     rows = [
         (
             name,
-            "{:z.0f} ({:z.0f} to {:z.0f})".format(ranking.elo[name], *ranking.elo_interval[name]),
+            "{} ({} to {})".format(*map(round, (ranking.elo[name], *ranking.elo_interval[name]))),
             f"{ranking.win_rate[name]:.1%}",
             f"{mass[name]:.3f}" if mass else "",
         )

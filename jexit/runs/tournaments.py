@@ -1,5 +1,6 @@
 """A round robin that writes its results after every pairing, and so can be resumed."""
 
+import functools
 import itertools
 import os
 import zlib
@@ -74,6 +75,10 @@ def tournament(
         results = _open(path, rules, {name: _checkpoint_of(game, name) for name in names}, resume)
         played = Counter(frozenset(result[:2]) for result in results)
         pairs = [pair for pair in itertools.combinations(names, 2) if not played[frozenset(pair)]]
+
+        def show(before: int, finished: int) -> None:
+            bar.count_games(before + finished, len(pairs) * games)
+
         for done, (first, second) in enumerate(pairs):
             # The key depends on the names alone, so resuming gives the same games.
             key = jax.random.fold_in(
@@ -86,9 +91,7 @@ def tournament(
                 games,
                 opening_moves=opening_moves,
                 parallel_games=parallel_games,
-                on_progress=lambda n, done=done: bar.count_games(
-                    done * games + n, len(pairs) * games
-                ),
+                on_progress=functools.partial(show, done * games),
             )
             for number, score in enumerate(result.scores.tolist()):
                 seated = (second, first, 1 - score) if number % 2 else (first, second, score)

@@ -16,7 +16,7 @@ def size_in_bytes(shapes: Any) -> int:
 
 def require_memory(num_bytes: int, what: str, advice: str) -> None:
     """Raise an InputError if `what` needs more than the local devices have together."""
-    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in jax.local_devices()]
+    limits = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in jax.local_devices()]
     available = sum(limits) if all(limits) else psutil.virtual_memory().total
     if num_bytes > available:
         raise InputError(

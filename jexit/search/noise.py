@@ -41,8 +41,16 @@ def argmax(seeds: Array, scores: Array, legal: Array | None = None) -> Array:
     places = np.arange(scores.shape[1], dtype=np.uint32)[None]
     place_mask = np.uint32((1 << scores.shape[1].bit_length()) - 1)
     tickets = draw(seeds[:, None], places) & ~place_mask | places
-    best = legal & (ranks == ranks.max(axis=1, keepdims=True))
-    return (jnp.where(best, tickets, 0).max(axis=1) & place_mask).astype(jnp.int32)
+    best = legal & (ranks == materialize(_row_max(ranks))[:, None])
+    return (_row_max(jnp.where(best, tickets, 0)) & place_mask).astype(jnp.int32)
+
+
+def _row_max(values: Array) -> Array:
+    """XLA reduces a long row one element at a time, so it is first folded into one SIMD vector."""
+    if values.shape[1] > 8 and values.shape[1] % 8 == 0:
+        vectors = jnp.split(values, values.shape[1] // 8, axis=1)
+        values = materialize(functools.reduce(jnp.maximum, vectors))
+    return values.max(axis=1)
 
 
 def categorical(seeds: Array, logits: Array, legal: Array) -> Array:

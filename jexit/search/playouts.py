@@ -1,7 +1,7 @@
 """Play a batch of positions to the end."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jexit.errors import InputError
 from jexit.policies.interface import PerPlayer, Policy, as_pytree
 from jexit.search import noise
 from jexit_envs.fusion import materialize, single_kernel
-from jexit_envs.game import Game, State, select
+from jexit_envs.game import CHANCE, Game, State, select
 from jexit_envs.loops import varying_like
 
 
@@ -70,12 +70,17 @@ def play_out(
     return single_kernel(finish, seeds, states, policy, counts)
 
 
-def sample_actions(game: Game, seeds: Array, states: State, policy: Policy | None) -> Array:
-    """int32[B]: a draw from the policy in each position; with no policy, a uniform one."""
-    if policy is None:
+def sample_actions(game: Any, seeds: Array, states: State, policy: Policy | None) -> Array:
+    """int32[B]: a draw from the policy, or with none a uniform one. Chance keeps its own odds."""
+    if policy is None and not game.hidden_information:
         ranks = noise.below(seeds, jax.vmap(game.num_legal_actions)(states))
         return materialize(jax.vmap(game.nth_legal_action)(states, materialize(ranks)))
-    return noise.categorical(seeds, policy(states), jax.vmap(game.legal_action_mask)(states))
+    legal = jax.vmap(game.legal_action_mask)(states)
+    logits = jnp.zeros(legal.shape) if policy is None else policy(states)
+    if game.hidden_information:
+        dealing = jax.vmap(game.current_player)(states) == CHANCE
+        logits = jnp.where(dealing[:, None], jnp.log(jax.vmap(game.chance_probs)(states)), logits)
+    return noise.categorical(seeds, logits, legal)
 
 
 class _Progress(NamedTuple):

@@ -37,7 +37,7 @@ class UCT:
 
     def __call__(self, edges: Edges) -> Array:
         width = self.exploration * jnp.sqrt(jnp.log(jnp.maximum(edges.node_visits, 1)))
-        return edges.values + width / jnp.sqrt(jnp.maximum(edges.visits, 1))
+        return edges.values + width * jnp.sqrt(1 / jnp.maximum(edges.visits, 1))
 
 
 @jax.tree_util.register_dataclass

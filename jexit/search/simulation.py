@@ -52,7 +52,7 @@ def simulate(
     descent = single_kernel(descend, guidance.rule, noise.draw(seeds, 0), tree)
 
     parents, edges = jnp.divmod(descent.last, edges_per_node(game))
-    before = materialize(jax.tree.map(lambda leaf: _at(leaf, parents).get(), tree.states))
+    before = materialize(jax.tree.map(lambda leaf: _read(leaf, parents), tree.states))
     actions = materialize(jax.vmap(game.nth_legal_action)(before, edges))
     leaves = materialize(jax.vmap(game.step)(before, actions))
 
@@ -73,8 +73,8 @@ def simulate(
     tree = write_nodes(game, guidance.prior, tree, nodes, leaves)
     tree = tree._replace(
         size=nodes + added,
-        parents=_at(tree.parents, nodes).set(parents, mode="drop"),
-        children=_at(tree.children, parents, edges).set(jnp.where(added, nodes, NO_CHILD)),
+        parents=_write(tree.parents, parents, nodes),
+        children=_write(tree.children, jnp.where(added, nodes, NO_CHILD), parents, edges),
     )
     if tree.amaf is not None and played is not None:
         tree = tree._replace(amaf=_record_amaf(tree, descent, nodes, added, played, values))
@@ -85,7 +85,7 @@ def write_nodes(game: Game, prior: Policy | None, tree: Tree, nodes: Array, stat
     """Store what depends on the position alone, at `nodes` int32[B]; past the end, nothing."""
 
     def write(array: Array, values: Array) -> Array:
-        return _at(array, nodes).set(values, mode="drop")
+        return _write(array, values, nodes)
 
     num_edges = jax.vmap(game.num_legal_actions)(states)
     tree = tree._replace(
@@ -110,10 +110,10 @@ def _descend(max_depth: int, rule: Rule, seeds: Array, tree: Tree) -> _Descent:
         reference = at.reference
         if tree.amaf is not None:
             reference = jnp.where(at.visits > amaf_threshold(rule), at.node, reference)
-        legal = jnp.arange(width)[None] < _at(tree.num_edges, at.node).get()[:, None]
+        legal = jnp.arange(width)[None] < _read(tree.num_edges, at.node)[:, None]
         scores = rule(_edges(tree, at, reference))
         edge = noise.argmax(noise.draw(seeds, at.level), scores, legal)
-        child = materialize(_at(tree.children, at.node, edge).get())
+        child = materialize(_read(tree.children, at.node, edge))
         entry = at.node * width + edge
         return _Descent(
             level=at.level + 1,
@@ -124,8 +124,8 @@ def _descend(max_depth: int, rule: Rule, seeds: Array, tree: Tree) -> _Descent:
             depth=at.depth + at.going,
             going=at.going & (child != NO_CHILD),
             node=child,
-            visits=_at(tree.visits, at.node, edge).get(),
-            totals=_at(tree.totals, at.node, edge).get(),
+            visits=_read(tree.visits, at.node, edge),
+            totals=_read(tree.totals, at.node, edge),
             reference=reference,
         )
 
@@ -151,11 +151,11 @@ def amaf_threshold(rule: Any) -> Any:
 
 def _edges(tree: Tree, at: _Descent, reference: Array) -> Edges:
     def row(array: Array) -> Array:
-        return _at(array, at.node).get()
+        return _read(array, at.node)
 
     sign, visits = row(tree.signs)[:, None], row(tree.visits)
     node_mean = (at.totals / jnp.maximum(at.visits, 1))[:, None]
-    means = jnp.where(visits > 0, row(tree.totals) / jnp.maximum(visits, 1), node_mean)
+    means = jnp.where(visits > 0, row(tree.totals) * (1 / jnp.maximum(visits, 1)), node_mean)
     if tree.priors is None:
         priors = jnp.broadcast_to(1 / jnp.maximum(row(tree.num_edges), 1)[:, None], visits.shape)
     else:
@@ -163,8 +163,8 @@ def _edges(tree: Tree, at: _Descent, reference: Array) -> Edges:
     amaf_visits = amaf_values = None
     if tree.amaf is not None:
         moves = _move_index(tree.amaf, row(tree.amaf.actions), sign)
-        amaf_visits = _at(tree.amaf.visits, reference[:, None], moves).get()
-        amaf_totals = _at(tree.amaf.totals, reference[:, None], moves).get()
+        amaf_visits = _read(tree.amaf.visits, reference[:, None], moves)
+        amaf_totals = _read(tree.amaf.totals, reference[:, None], moves)
         amaf_values = sign * amaf_totals / jnp.maximum(amaf_visits, 1)
     return Edges(visits, sign * means, priors, at.visits[:, None], amaf_visits, amaf_values)
 
@@ -178,8 +178,8 @@ def _back_up(tree: Tree, descent: _Descent, values: Array) -> Tree:
         taken = (entries >= 0).astype(jnp.float32)
         visits, totals = statistics
         return (
-            _at(visits, nodes, edges).add(taken),
-            _at(totals, nodes, edges).add(taken * values[:, None]),
+            _add(visits, taken, nodes, edges),
+            _add(totals, taken * values[:, None], nodes, edges),
         )
 
     chunks = -(-descent.level // _LEVELS_AT_ONCE)
@@ -201,21 +201,19 @@ def _record_amaf(
     def credit(amaf: Amaf, nodes: Array, on_path: Array, played: Array) -> Amaf:
         counts = jnp.where(on_path[:, None], played, 0)
         return amaf._replace(
-            visits=_at(amaf.visits, nodes).add(counts, mode="drop"),
-            totals=_at(amaf.totals, nodes).add(counts * values[:, None], mode="drop"),
+            visits=_add(amaf.visits, counts, nodes),
+            totals=_add(amaf.totals, counts * values[:, None], nodes),
         )
 
     def go_up(height: Array, carry: tuple[Amaf, Array]) -> tuple[Amaf, Array]:
         amaf, played = carry
         entries = descent.path[descent.level - 1 - height]
         nodes, edges = jnp.divmod(jnp.maximum(entries, 0), tree.children.shape[2])
-        moves = _move_index(
-            amaf, _at(amaf.actions, nodes, edges).get(), _at(tree.signs, nodes).get()
-        )
-        played = _at(played, moves).add(jnp.where(entries >= 0, 1.0, 0.0))
+        moves = _move_index(amaf, _read(amaf.actions, nodes, edges), _read(tree.signs, nodes))
+        played = _add(played, jnp.where(entries >= 0, 1.0, 0.0), moves)
         return credit(amaf, nodes, entries >= 0, played), played
 
-    start = credit(tree.amaf, leaves, added, played), played
+    start = credit(tree.amaf, jnp.where(added, leaves, ROOT), added, played), played
     return lax.fori_loop(0, descent.level, go_up, start)[0]
 
 
@@ -223,13 +221,31 @@ def _move_index(amaf: Amaf, actions: Array, signs: Array) -> Array:
     return actions + jnp.where(signs < 0, amaf.visits.shape[2] // 2, 0)
 
 
-class _at:
-    """`array.at[lane, *indices]` for every lane, with indices that are known not to be negative."""
+def _read(array: Array, *indices: Array) -> Array:
+    """`array[lane, *indices]` for every lane."""
+    rows, places = _flat(array, indices)
+    return rows.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-    def __init__(self, array: Array, *indices: Array) -> None:
-        lanes = jnp.arange(len(array)).reshape(-1, *[1] * (indices[0].ndim - 1))
-        place = array.at[lanes, *indices]
-        options: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
-        self.get = functools.partial(place.get, **options)
-        self.set = functools.partial(place.set, **options)
-        self.add = functools.partial(place.add, **options)
+
+def _add(array: Array, amounts: Array, *indices: Array) -> Array:
+    """`array[lane, *indices] += amounts` for every lane."""
+    rows, places = _flat(array, indices)
+    added = rows.at[places].add(amounts, mode="promise_in_bounds", wrap_negative_indices=False)
+    return added.reshape(array.shape)
+
+
+def _write(array: Array, values: Array, *indices: Array) -> Array:
+    """`array[lane, *indices] = values` for every lane, but nothing past the end of a tree."""
+    return array.at[jnp.arange(len(array)), *indices].set(
+        values, mode="drop", wrap_negative_indices=False
+    )
+
+
+def _flat(array: Array, indices: tuple[Array, ...]) -> tuple[Array, Any]:
+    """The indexed axes as one, which spares XLA a table of indices, unless int32 is too small."""
+    places = jnp.arange(len(array)).reshape(-1, *[1] * (indices[0].ndim - 1))
+    if array.size >= 2**31:
+        return array, (places, *indices)
+    for size, index in zip(array.shape[1:], indices, strict=False):
+        places = places * size + index
+    return array.reshape(-1, *array.shape[1 + len(indices) :]), places

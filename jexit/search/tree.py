@@ -123,7 +123,7 @@ def _reroot_one(game: Game, tree: Tree, action: Array) -> Tree:
     def compact(by_node: Array) -> Array:
         return select(used, by_node[sources], jnp.zeros_like(by_node))
 
-    moved = jax.tree.map(compact, tree._replace(size=None, root_visits=None, root_totals=None))
+    moved = jax.tree.map(lambda leaf: compact(leaf) if leaf.ndim else leaf, tree)
     return moved._replace(
         size=jnp.maximum(kept.sum(), 1),
         root_visits=jnp.where(found, tree.visits[ROOT, edge], 0),

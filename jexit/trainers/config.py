@@ -1,6 +1,7 @@
 """The options that every training method has."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 from jexit.options import Options, option
 
@@ -24,6 +25,13 @@ class TrainConfig(Options):
     final_games: int = option(
         64, "Games of the search agent's closing match; 0 for none.", 0, 10**6
     )
+
+    defaults_by_game: ClassVar[dict[str, dict[str, Any]]] = {}
+
+    @classmethod
+    def for_game(cls, game_id: str, /, **options: Any) -> Self:
+        """These `options`, and for the others the defaults that suit the game."""
+        return cls.from_mapping(cls.defaults_by_game.get(game_id, {}) | options)
 
 
 # A resumed run may change these, since no training step depends on them.

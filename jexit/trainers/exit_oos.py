@@ -22,7 +22,7 @@ from jexit.search.memory import require_memory, size_in_bytes
 from jexit.search.oos import OOSResult, capacity_for, oos, require_hidden, resolve
 from jexit.search.oos_sampling import Sampling
 from jexit.search.oos_trajectory import initial_states
-from jexit.trainers.exit_oos_config import GAME_DEFAULTS, ExItOOSConfig
+from jexit.trainers.exit_oos_config import ExItOOSConfig
 from jexit.trainers.interface import Metrics
 from jexit_envs.game import CHANCE, Game, State, select
 
@@ -65,7 +65,7 @@ class ExItOOS:
         devices: Sequence[Any] | None = None,
     ) -> None:
         game = require_hidden(game)
-        config = config or ExItOOSConfig(**GAME_DEFAULTS.get(game.id, {}))
+        config = config or ExItOOSConfig.for_game(game.id)
         hidden_sizes = (config.width,) * (config.layers - 1) + (config.width // 2,)
         self.game, self.config = game, config
         self.module = MLP(game.num_actions, hidden_sizes) if module is None else module

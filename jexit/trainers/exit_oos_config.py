@@ -1,18 +1,10 @@
 """The options of Expert Iteration with hidden information."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from jexit.options import option
 from jexit.trainers.config import TrainConfig
-
-# The defaults suit the pokers. These replace them in longer games, to keep a run to minutes.
-GAME_DEFAULTS: dict[str, dict[str, Any]] = {
-    "goofspiel_6": {"games": 256, "simulations": 1000},
-    "goofspiel_13": {"games": 128, "simulations": 1000, "width": 32},
-    "liars_dice_1": {"games": 600, "simulations": 2000, "targeting": "public"},
-    "liars_dice_2": {"games": 600, "simulations": 1000},
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,3 +32,11 @@ class ExItOOSConfig(TrainConfig):
     batch_size: int = option(128, "Decisions in an update.", 1, 10**6)
     updates_per_move: float = option(0.5, "Updates for each move of self-play.", 0.001, 1000)
     learning_rate: float = option(0.001, "The step size of Adam.", 0, 100)
+
+    # The defaults suit the pokers. These replace them in longer games, to keep a run to minutes.
+    defaults_by_game: ClassVar[dict[str, dict[str, Any]]] = {
+        "goofspiel_6": {"games": 256, "simulations": 1000},
+        "goofspiel_13": {"games": 128, "simulations": 1000, "width": 32},
+        "liars_dice_1": {"games": 600, "simulations": 2000, "targeting": "public"},
+        "liars_dice_2": {"games": 600, "simulations": 1000},
+    }

@@ -12,7 +12,7 @@ from hidden.reference import quick_jit, take
 from jexit.errors import InputError
 from jexit.evaluation.exploitability import nash_conv
 from jexit.trainers.exit_oos import ExItOOS
-from jexit.trainers.exit_oos_config import GAME_DEFAULTS, ExItOOSConfig
+from jexit.trainers.exit_oos_config import ExItOOSConfig
 
 KUHN = jexit.make("kuhn_poker")
 SMALL = ExItOOSConfig(simulations=500, parallel_games=16, width=16, buffer_size=256, batch_size=32)
@@ -58,7 +58,7 @@ def test_seeds_train_side_by_side_with_any_module_and_optimizer():
 
 
 def test_the_defaults_of_each_game_make_a_trainer():
-    for name, options in GAME_DEFAULTS.items():
+    for name, options in ExItOOSConfig.defaults_by_game.items():
         assert ExItOOS(jexit.make(name)).config == ExItOOSConfig(**options) != ExItOOSConfig()
 
 

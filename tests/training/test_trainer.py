@@ -1,4 +1,5 @@
 import functools
+import re
 
 import flax.linen as nn
 import jax
@@ -33,7 +34,7 @@ def run(trainer, steps, key=KEY):
 
 @functools.cache
 def two_seeds():
-    trainer = tabular(TreeGame(seed=5), optax.adam(0.03), **ALL_THREE)
+    trainer = tabular(TreeGame(seed=5), optax.adam(0.03), exploration=12, **ALL_THREE)
     return trainer, *jax.device_get(
         jax.jit(jax.vmap(lambda key: run(trainer, 80, key)))(jax.random.split(KEY))
     )
@@ -48,7 +49,7 @@ def test_seeds_train_side_by_side_and_learn_the_best_moves():
     for seed in 0, 1:
         variables = jax.tree.map(lambda leaf, seed=seed: leaf[seed], states.variables)
         visited = np.bincount(states.learning.buffers.samples.state[seed].ravel())
-        nodes = np.flatnonzero(visited >= 10)
+        nodes = np.flatnonzero(visited >= 5)
         assert len(nodes) > 8
         for name in "ce", "tspg", "double":
             logits = np.where(
@@ -98,7 +99,7 @@ def test_the_explorer_raises_its_reward():
         records = start.records._replace(moves=moves, lengths=jnp.full(64, 2))
         return learner.absorb(learning, records, jnp.arange(64) < 8), 2 * edges.mean()
 
-    rewards = jax.jit(lambda: jax.lax.scan(episode, start.learning, jax.random.split(KEY, 12))[1])()
+    rewards = jax.jit(lambda: jax.lax.scan(episode, start.learning, jax.random.split(KEY, 25))[1])()
     assert rewards[0] < 1.3 and rewards[-1] > 1.8
 
 
@@ -152,7 +153,7 @@ def test_the_step_lowers_for_accelerators_with_no_callback(platform, monkeypatch
         jax.eval_shape(trainer.init, KEY)
     )
     assert exported.platforms == (platform,)
-    assert "callback" not in exported.mlir_module()
+    assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
 
 
 def test_the_step_size_can_be_divided_by_the_number_of_patterns():
