@@ -14,7 +14,7 @@ from jexit.search.memory import require_memory, size_in_bytes
 from jexit.search.playouts import batch_size
 from jexit.search.rules import PUCT, UCT, Rule
 from jexit.search.simulation import Guidance, amaf_threshold, simulate, write_nodes
-from jexit.search.tree import ROOT, Tree, clear_unless_rooted_at, empty_tree
+from jexit.search.tree import ROOT, Tree, clear_unless_rooted_at, empty_tree, swap_axes
 from jexit_envs.game import Game, State
 from jexit_envs.loops import varying_like
 
@@ -107,7 +107,7 @@ def _mcts(
     else:
         _check_reusable(tree, num_lanes, guidance)
         tree = clear_unless_rooted_at(tree, states)
-    tree = write_nodes(game, guidance.prior, tree, jnp.full(num_lanes, ROOT), states)
+    tree = write_nodes(game, guidance.prior, swap_axes(tree), jnp.full(num_lanes, ROOT), states)
     seeds = noise.lane_seeds(key, num_lanes)
 
     def simulate_once(index: Array, carry: tuple[Tree, Array]) -> tuple[Tree, Array]:
@@ -116,7 +116,7 @@ def _mcts(
 
     start = varying_like((tree, jnp.zeros(num_lanes, jnp.int32)), seeds, guidance)
     tree, overflow = lax.fori_loop(0, num_simulations, simulate_once, start)
-    return _read_roots(game, noise.draw(seeds, num_simulations), states, tree, overflow)
+    return _read_roots(game, noise.draw(seeds, num_simulations), states, swap_axes(tree), overflow)
 
 
 def _check_reusable(tree: Tree, num_lanes: int, guidance: Guidance) -> None:

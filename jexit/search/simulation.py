@@ -2,6 +2,8 @@
 
 It is written for the batch. A vmapped loop would select over the whole tree in every round, so
 here the descent carries only its path, and the trees change in place by scatters.
+
+The trees here have been through `swap_axes`, so their arrays are [N, B, ...].
 """
 
 import functools
@@ -47,7 +49,8 @@ def simulate(
     game: Game, guidance: Guidance, max_playout_moves: int | None, seeds: Array, tree: Tree
 ) -> tuple[Tree, Array]:
     """The trees after one more simulation, and bool[B]: which had no room for their new node."""
-    max_depth = min(tree.capacity, game.max_moves)
+    capacity = len(tree.parents)
+    max_depth = min(capacity, game.max_moves)
     descend = functools.partial(_descend, max_depth)
     descent = single_kernel(descend, guidance.rule, noise.draw(seeds, 0), tree)
 
@@ -67,7 +70,7 @@ def simulate(
     values = materialize((outcomes[:, 0] - outcomes[:, 1]) / 2)
 
     wanted = ~jax.vmap(game.is_terminal)(leaves) & (descent.depth < max_depth)
-    added = wanted & (tree.size < tree.capacity)
+    added = wanted & (tree.size < capacity)
     # The first free node is written in any case. It only counts once `size` has passed it.
     nodes = tree.size
     tree = write_nodes(game, guidance.prior, tree, nodes, leaves)
@@ -104,7 +107,7 @@ def write_nodes(game: Game, prior: Policy | None, tree: Tree, nodes: Array, stat
 
 
 def _descend(max_depth: int, rule: Rule, seeds: Array, tree: Tree) -> _Descent:
-    num_lanes, _, width = tree.children.shape
+    _, num_lanes, width = tree.children.shape
 
     def go_down(at: _Descent) -> _Descent:
         reference = at.reference
@@ -210,7 +213,7 @@ def _record_amaf(
         entries = descent.path[descent.level - 1 - height]
         nodes, edges = jnp.divmod(jnp.maximum(entries, 0), tree.children.shape[2])
         moves = _move_index(amaf, _read(amaf.actions, nodes, edges), _read(tree.signs, nodes))
-        played = _add(played, jnp.where(entries >= 0, 1.0, 0.0), moves)
+        played = played + jax.nn.one_hot(jnp.where(entries >= 0, moves, -1), played.shape[1])
         return credit(amaf, nodes, entries >= 0, played), played
 
     start = credit(tree.amaf, jnp.where(added, leaves, ROOT), added, played), played
@@ -222,30 +225,30 @@ def _move_index(amaf: Amaf, actions: Array, signs: Array) -> Array:
 
 
 def _read(array: Array, *indices: Array) -> Array:
-    """`array[lane, *indices]` for every lane."""
+    """`array[node, lane, ...]`, with `indices` (node, ...), for every lane."""
     rows, places = _flat(array, indices)
     return rows.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _add(array: Array, amounts: Array, *indices: Array) -> Array:
-    """`array[lane, *indices] += amounts` for every lane."""
+    """Add `amounts` where `_read` would look."""
     rows, places = _flat(array, indices)
     added = rows.at[places].add(amounts, mode="promise_in_bounds", wrap_negative_indices=False)
     return added.reshape(array.shape)
 
 
-def _write(array: Array, values: Array, *indices: Array) -> Array:
-    """`array[lane, *indices] = values` for every lane, but nothing past the end of a tree."""
-    return array.at[jnp.arange(len(array)), *indices].set(
-        values, mode="drop", wrap_negative_indices=False
-    )
+def _write(array: Array, values: Array, nodes: Array, *indices: Array) -> Array:
+    """`array[nodes, lane, *indices] = values` for every lane, but nothing past a tree's end."""
+    places = array.at[nodes, jnp.arange(array.shape[1]), *indices]
+    return places.set(values, mode="drop", wrap_negative_indices=False)
 
 
 def _flat(array: Array, indices: tuple[Array, ...]) -> tuple[Array, Any]:
     """The indexed axes as one, which spares XLA a table of indices, unless int32 is too small."""
-    places = jnp.arange(len(array)).reshape(-1, *[1] * (indices[0].ndim - 1))
+    places, *rest = indices
+    lanes = jnp.arange(array.shape[1]).reshape(-1, *[1] * (places.ndim - 1))
     if array.size >= 2**31:
-        return array, (places, *indices)
-    for size, index in zip(array.shape[1:], indices, strict=False):
+        return array, (places, lanes, *rest)
+    for size, index in zip(array.shape[1:], (lanes, *rest), strict=False):
         places = places * size + index
     return array.reshape(-1, *array.shape[1 + len(indices) :]), places

@@ -42,10 +42,6 @@ class Tree(NamedTuple):
     amaf: Amaf | None
 
     @property
-    def capacity(self) -> int:
-        return self.parents.shape[1]
-
-    @property
     def root_states(self) -> State:
         return jax.tree.map(lambda leaf: leaf[:, ROOT], self.states)
 
@@ -77,6 +73,11 @@ def empty_tree(game: Game, num_lanes: int, capacity: int, *, priors: bool, amaf:
         if amaf
         else None,
     )
+
+
+def swap_axes(tree: Tree) -> Tree:
+    """Between [B, N, ...] and [N, B, ...], in which nodes of one age share pages of memory."""
+    return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1) if leaf.ndim > 1 else leaf, tree)
 
 
 def edge_actions(game: Game, states: State) -> Array:
