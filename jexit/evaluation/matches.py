@@ -83,7 +83,7 @@ def match(
     for start in range(0, games, lanes):
         numbers = np.arange(start, start + lanes)
         rounds.append(_play((first, second), key, numbers, games, opening_moves, on_progress))
-    returns = np.concatenate([outcomes for outcomes, _ in rounds])[:games]
+    returns = np.concatenate([outcomes for outcomes, _ in rounds], dtype=float)[:games]
     sums, counts = np.sum([tallies for _, tallies in rounds], axis=0)
     entropy = np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
     return MatchResult(scores=(np.sign(returns) + 1) / 2, returns=returns, entropy=entropy)

@@ -18,6 +18,7 @@ from jexit.search.oos_trajectory import is_decision, sample, simulate
 from jexit.search.playouts import batch_size
 from jexit_envs.game import Game, State
 from jexit_envs.hidden import HiddenGame
+from jexit_envs.loops import varying_like
 
 MAX_SIMULATIONS = 2**24  # beyond this, a float32 sum no longer notices one more update
 MAX_CAPACITY = 2**29  # the index has twice as many slots, numbered in int32
@@ -150,7 +151,7 @@ def _oos(
         table, full = simulate(game, sampling, policy, bits, index & 1, states, carry[0])
         return table, carry[1] + full
 
-    start = table, jnp.zeros(num_lanes, jnp.int32)
+    start = varying_like((table, jnp.zeros(num_lanes, jnp.int32)), seeds, states, policy)
     table, overflow = lax.fori_loop(0, num_simulations, simulate_once, start)
 
     sums = _strategy_sums(game, table, jnp.arange(num_lanes), states)

@@ -24,6 +24,7 @@ from jexit.search.oos_sampling import Sampling
 from jexit_envs.fusion import materialize, single_kernel
 from jexit_envs.game import CHANCE, State, select
 from jexit_envs.hidden import HiddenGame
+from jexit_envs.loops import varying_like
 
 # Ratios and weights saturate here, which leaves float32 room to sum 2^40 updates.
 MAX_WEIGHT = 2.0**80
@@ -173,6 +174,7 @@ def _descend(
             blank(jnp.float32),
         ),
     )
+    start = varying_like(start, table)
     return lax.while_loop(lambda now: now.inside.any() & (now.depth < game.max_moves), move, start)
 
 
@@ -212,7 +214,9 @@ def _play_out(game: HiddenGame, seeds: Array, states: State, policy: Policy | No
         odds = materialize(jnp.where(by_chance[None], _by_lane(game.chance_probs)(states), odds))
         return moves + 1, jax.vmap(game.step)(states, sample(noise.draw(seeds, moves), odds))
 
-    return jax.vmap(game.returns)(lax.while_loop(playing, move, (jnp.int32(0), states))[1])
+    return jax.vmap(game.returns)(
+        lax.while_loop(playing, move, varying_like((jnp.int32(0), states)))[1]
+    )
 
 
 def _back_up(table: InfosetTable, end: _Descent, new_rows: Array, value: Array) -> InfosetTable:

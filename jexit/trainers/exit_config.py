@@ -24,7 +24,7 @@ class ExItConfig(TrainConfig):
 
     buffer_size: int = option(2500, "Positions in each player's replay buffer.", 1, 10**8)
     batch_size: int = option(30, "Positions of each player in an update.", 1, 10**6)
-    learning_rate: float = option(0.001, "The step size of centred RMSProp.", 0, 100)
+    learning_rate: float = option(0.005, "The step size of centred RMSProp.", 0, 100)
     rate_per_pattern: bool = option(False, "Divide each step by the player's number of patterns.")
 
     max_patterns: int = option(256, "The room for each player's patterns.", 1, 10**4)

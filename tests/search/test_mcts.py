@@ -182,3 +182,18 @@ def test_works_inside_shard_map_and_vmap(guided):
 def test_bad_input_is_named(call, message):
     with pytest.raises(jexit.InputError, match=message):
         call()
+
+
+def test_oos_works_inside_shard_map_too():
+    game = jexit.make("kuhn_poker")
+    dealt = game.init()
+    while game.current_player(dealt) == jexit.CHANCE:
+        dealt = game.checked_step(dealt, game.legal_actions(dealt)[0])
+    split, mesh = PartitionSpec("x"), Mesh(np.array(jax.devices()), ("x",))
+    search = jax.shard_map(
+        lambda states: jexit.oos(game, KEY, states, 50).action_weights,
+        mesh=mesh,
+        in_specs=split,
+        out_specs=split,
+    )
+    np.testing.assert_allclose(jax.jit(search)(stack([dealt] * 4)).sum(axis=1), 1, rtol=1e-5)

@@ -24,6 +24,7 @@ def stubborn(game, weights):
 def test_seats_alternate_and_a_game_past_its_cap_is_a_draw():
     short, endless = (jexit.PolicyAgent(Treadmill(length)) for length in (5, 21))
     assert jexit.match(short, short, KEY, 5, parallel_games=2).scores.tolist() == [1, 0, 1, 0, 1]
+    assert jexit.match(short, short, KEY, 5, parallel_games=2).win_rate == 0.6
     assert jexit.match(endless, endless, KEY, 3).summary()["draws"] == 3
 
 

@@ -145,15 +145,21 @@ def test_replicas_on_two_devices_stay_equal_and_play_different_games():
     assert not np.array_equal(*state.records.moves.edge.reshape(2, 4, -1))
 
 
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_the_step_lowers_for_accelerators_with_no_callback(platform, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: platform)
-    trainer = jexit.ExIt(jexit.make("breakthrough_5"), jexit.ExItConfig(**ALL_THREE))
-    exported = jax.export.export(jax.jit(trainer.step), platforms=[platform])(
-        jax.eval_shape(trainer.init, KEY)
-    )
-    assert exported.platforms == (platform,)
-    assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: jexit.ExIt(jexit.make("breakthrough_5"), jexit.ExItConfig(**ALL_THREE)),
+        lambda: jexit.ExItOOS(jexit.make("leduc_poker")),
+    ],
+    ids=["exit", "exit-oos"],
+)
+def test_the_step_lowers_for_accelerators_with_no_callback(build, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    trainer = build()
+    export = jax.export.export(jax.jit(trainer.step), platforms=["cuda", "tpu"])
+    text = export(jax.eval_shape(trainer.init, KEY)).mlir_module()
+    assert "stablehlo.while" in text
+    assert not re.search(r"custom_call @\w*callback", text)
 
 
 def test_the_step_size_can_be_divided_by_the_number_of_patterns():
