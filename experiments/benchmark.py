@@ -3,6 +3,7 @@
 python experiments/benchmark.py [playouts] [search] [growth] [patterns] [extensions]
 """
 
+import math
 import os
 import resource
 import sys
@@ -70,10 +71,17 @@ def growth() -> Iterator[Row]:
     """UCT on Connect Four by the size of the batch and of the search."""
     yield "Trees", "Simulations", "A second", "Cost of each, against 64 × 800"
     sizes = [(64, 800), (64, 8000), (1, 800), (16, 800), (256, 800), (1024, 800)]
-    rates = [
-        speed.time_search(jexit.make("connect_four"), *size, None, 2 * SECONDS).per_second
-        for size in sizes
+    game = jexit.make("connect_four")
+    searches = [speed.searcher(game, *size) for size in sizes]
+    # Round by round, so that a change in the machine's speed affects all sizes alike.
+    rounds = [
+        [
+            speed.time_calls(call, math.prod(size), 0.3).per_second
+            for call, size in zip(searches, sizes, strict=True)
+        ]
+        for _ in range(3)
     ]
+    rates = np.median(rounds, axis=0)
     for (lanes, simulations), rate in zip(sizes, rates, strict=True):
         yield f"{lanes:,}", f"{simulations:,}", f"{rate:,.0f}", f"{rates[0] / rate:.2f}"
 

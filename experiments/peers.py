@@ -54,7 +54,7 @@ def time_mctx(name: Any, lanes: int, simulations: int, seconds: float) -> Timing
         root = mctx.RootFnOutput(prior_logits=logits, value=values, embedding=states)
         illegal = ~states.legal_action_mask
         return mctx.muzero_policy(
-            None, key, root, expand, simulations, illegal, dirichlet_fraction=0
+            None, key, root, expand, simulations, illegal, dirichlet_fraction=0.0
         ).action_weights
 
     return time_calls(lambda seed: search(seed, states), lanes * simulations, seconds)

@@ -52,6 +52,13 @@ def time_search(
     game: Game, lanes: int, simulations: int, policy: Policy | None = None, seconds: float = 1.0
 ) -> Timing:
     """Simulations from the first position: of UCT or OOS, or of PUCT guided by `policy`."""
+    return time_calls(searcher(game, lanes, simulations, policy), lanes * simulations, seconds)
+
+
+def searcher(
+    game: Game, lanes: int, simulations: int, policy: Policy | None = None
+) -> Callable[[int], Any]:
+    """The search that `time_search` times, as a function of its seed."""
 
     @jax.jit
     def search(seed: int, states: Any, policy: Policy | None) -> Any:
@@ -63,7 +70,7 @@ def time_search(
         ).action_weights
 
     states = _first_positions(game, lanes)
-    return time_calls(lambda seed: search(seed, states, policy), lanes * simulations, seconds)
+    return lambda seed: search(seed, states, policy)
 
 
 def random_pattern_policy(game: BoardGame, count: int = 256, length: int = 3) -> Policy:

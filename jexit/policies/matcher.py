@@ -86,7 +86,7 @@ def _match(shape: Shape, schedules: Schedule, player: Array, states: BoardState)
             return functools.reduce(operator.and_, holds)
 
         active = functools.reduce(operator.or_, map(instance, range(num_turns)))
-        return lax.dynamic_update_index_in_dim(rows, materialize(active), chunk, 0)
+        return lax.dynamic_update_index_in_dim(rows, active, chunk, 0)
 
     rows = jnp.zeros((*schedules.patterns.shape[1:], table.shape[1]), jnp.uint32)
     ends = schedules.ends[player]

@@ -52,7 +52,9 @@ def line_chart(
             axes.axhline(0.5, color="#999999", linewidth=0.8, linestyle=":")
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.set(xlabel=x_label, ylabel=y_label)
-        axes.legend(lines, list(map(_label, curves)))
+        labels = list(map(_label, curves))
+        columns = 4 if max(map(len, labels)) < 12 else 1
+        axes.legend(lines, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns)
 
     return _svg(draw)
 

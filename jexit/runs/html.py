@@ -12,7 +12,8 @@ main { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 
 section p { color: #555; font-size: .9rem } svg { width: 100%; height: auto }
 .wide { grid-column: 1 / -1 } .wide svg { width: auto; max-width: 100% }
 table { border-collapse: collapse; font-size: .9rem } th { text-align: left }
-td, th { padding: .15rem 1rem .15rem 0; border-bottom: 1px solid #e4e4e4; overflow-wrap: anywhere }
+td, th { padding: .15rem 1rem .15rem 0; border-bottom: 1px solid #e4e4e4 }
+td:first-child { overflow-wrap: anywhere }
 """
 
 
