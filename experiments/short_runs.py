@@ -1,6 +1,6 @@
 """Short runs of `jexit train`, as Markdown tables. Running it again goes on where it stopped.
 
-python experiments/short_runs.py games|step-size|cards FOLDER
+python experiments/short_runs.py games|step-size FOLDER
 """
 
 import json
@@ -14,30 +14,23 @@ from pathlib import Path
 import jexit
 
 SHORT = "--playouts uniform --checkpoint-every 1000000"
-EVERY_GAME = f"--games 32 --simulations 200 --parallel-games 8 --final-games 0 {SHORT}"
+EVERY_GAME = (
+    "--simulations 200 --parallel-games 4 --batch-size 10 --max-patterns 128 "
+    f"--discovery-positions 0 --final-games 0 {SHORT}"
+)
+MOVES = 1600  # a game's run has as many games as are sure to fit in this many moves
 STEP_SIZE = f"hex_7 --games 128 --parallel-games 32 --final-games 256 --curve-games 1024 {SHORT}"
-CARDS = "--curve-games 2048 --final-games 0"
+BOARD_GAMES = [game for game in map(jexit.make, jexit.games()) if not game.hidden_information]
 
 # By study: the matches in its table, and each run's name and arguments.
 STUDIES = {
     "games": (
         [("ce", "random"), ("tspg", "random")],
-        {n: f"{n} {EVERY_GAME}" for n in jexit.games() if not jexit.make(n).hidden_information},
+        {g.id: f"{g.id} --games {MOVES // g.max_moves} {EVERY_GAME}" for g in BOARD_GAMES},
     ),
     "step-size": (
         [("ce", "random"), ("tspg", "random"), ("search", "uct")],
-        {
-            "0.005": f"{STEP_SIZE} --learning-rate 0.005",
-            "0.001": f"{STEP_SIZE} --learning-rate 0.001",
-            "0.005-per-pattern": f"{STEP_SIZE} --learning-rate 0.005 --rate-per-pattern",
-        },
-    ),
-    "cards": (
-        [("net", "random")],
-        {
-            n: f"{n} {CARDS}"
-            for n in ("goofspiel_13", "goofspiel_6", "liars_dice_1", "liars_dice_2")
-        },
+        {"paper": STEP_SIZE, "per-pattern": f"{STEP_SIZE} --rate-per-pattern"},
     ),
 }
 

@@ -3,11 +3,21 @@
 import os
 import tempfile
 
+import pytest
+
 _cache = tempfile.TemporaryDirectory()
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUM_CPU_DEVICES"] = "2"
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
-# The tests spend their time compiling, and many compile the same thing.
-os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
+
+
+@pytest.fixture(autouse=True)
+def _compile_quickly(request, monkeypatch):
+    """Most tests spend their time compiling. Those of the games and of OOS spend it computing."""
+    import jax
+
+    quick = request.path.parent.name not in ("envs", "hidden")
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(int(quick)))
+    jax.config.update("jax_disable_most_optimizations", quick)

@@ -155,7 +155,8 @@ def saturate(widen: Callable[[Bitboard], Bitboard], start: Bitboard) -> Bitboard
         wider = widen(reached)
         return wider, (wider ^ reached).any().any()
 
-    return lax.while_loop(lambda carry: carry[1], grow, (start, start.any()))[0]
+    # The first `any` is over a set's cells, and the second over the sets.
+    return lax.while_loop(lambda carry: carry[1], grow, (start, start.any().any()))[0]
 
 
 @functools.cache
