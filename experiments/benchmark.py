@@ -18,7 +18,7 @@ import peers
 import jexit
 from jexit.evaluation import speed
 
-LANES, SIMULATIONS, SECONDS = 64, 800, 1.5
+LANES, SIMULATIONS, SECONDS = 64, 800, 1.0
 PGX = {"connect_four": "connect_four", "hex_11": "hex", "reversi": "othello"}
 OPEN_SPIEL = {
     "amazons": "amazons",
@@ -137,8 +137,10 @@ def main(names: list[str]) -> None:
     tables = {table.__name__: table for table in (playouts, search, growth, patterns, extensions)}
     if unknown := set(names) - set(tables):
         sys.exit(f"no table {', '.join(unknown)}: choose from {', '.join(tables)}")
-    # XLA sizes its thread pool when the back end starts, which no import does.
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if len(cores := os.sched_getaffinity(0)) > 1:
+        # Importing pgx has started XLA's threads, so the process begins again on one core.
+        os.sched_setaffinity(0, {min(cores)})
+        os.execv(sys.executable, sys.orig_argv)
     print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}, one core")
     for name in names or tables:
         print(f"\n{tables[name].__doc__}\n")
