@@ -1,6 +1,8 @@
-"""Short runs of `jexit train`, as Markdown tables. Running it again goes on where it stopped.
+"""A short `jexit train` on every board game, as a Markdown table.
 
-python experiments/short_runs.py games|step-size FOLDER
+    python experiments/short_runs.py FOLDER
+
+Each run has a core of its own. Running this again goes on where it stopped.
 """
 
 import json
@@ -13,33 +15,18 @@ from pathlib import Path
 
 import jexit
 
-SHORT = "--playouts uniform --checkpoint-every 1000000"
-EVERY_GAME = (
-    "--simulations 200 --parallel-games 4 --batch-size 10 --max-patterns 128 "
-    f"--discovery-positions 0 --final-games 0 {SHORT}"
+OPTIONS = (
+    "--simulations 200 --parallel-games 4 --batch-size 10 --max-patterns 128 --playouts uniform "
+    "--discovery-positions 0 --final-games 0 --checkpoint-every 1000000"
 )
-MOVES = 1600  # a game's run has as many games as are sure to fit in this many moves
-STEP_SIZE = f"hex_7 --games 128 --parallel-games 32 --final-games 256 --curve-games 1024 {SHORT}"
-BOARD_GAMES = [game for game in map(jexit.make, jexit.games()) if not game.hidden_information]
-
-# By study: the matches in its table, and each run's name and arguments.
-STUDIES = {
-    "games": (
-        [("ce", "random"), ("tspg", "random")],
-        {g.id: f"{g.id} --games {MOVES // g.max_moves} {EVERY_GAME}" for g in BOARD_GAMES},
-    ),
-    "step-size": (
-        [("ce", "random"), ("tspg", "random"), ("search", "uct")],
-        {"paper": STEP_SIZE, "per-pattern": f"{STEP_SIZE} --rate-per-pattern"},
-    ),
-}
+MOVES = 1600  # a run has as many games as are sure to fit in this many moves
 
 
-def train(folder: Path, arguments: str, cores: queue.Queue[int]) -> None:
-    """Finish the run, on a core of its own."""
+def train(game: jexit.Game, folder: Path, cores: queue.Queue[int]) -> None:
     if (folder / "report.html").exists():
         return
-    command = [sys.executable, "-m", "jexit", "train", *arguments.split(), "--out", str(folder)]
+    command = [sys.executable, "-m", "jexit", "train", game.id, *OPTIONS.split()]
+    command += ["--games", str(MOVES // game.max_moves), "--out", str(folder)]
     command += ["--resume"] * (folder / "run.json").exists()
     core = cores.get()
     try:
@@ -48,31 +35,29 @@ def train(folder: Path, arguments: str, cores: queue.Queue[int]) -> None:
         cores.put(core)
 
 
-def cells(folder: Path, pairs: list[tuple[str, str]]) -> list[str]:
-    last = folder / "checkpoints" / str(jexit.load(folder).checkpoints[-1]) / "checkpoint.json"
-    record = json.loads(last.read_text())
-    played = [*record["evaluation"]["matches"], record["evaluation"].get("closing_match")]
-    matches = {(match["first"], match["second"]): match for match in played if match}
+def row(folder: Path) -> str:
+    games = jexit.load(folder).checkpoints[-1]
+    record = json.loads((folder / "checkpoints" / str(games) / "checkpoint.json").read_text())
+    matches = {m["first"]: m for m in record["evaluation"]["matches"] if m["second"] == "random"}
     scores = [
-        "{:.0%} ({:.0%}–{:.0%})".format(matches[pair]["win_rate"], *matches[pair]["interval"])
-        for pair in pairs
+        "{:.0%} ({:.0%}–{:.0%})".format(matches[name]["win_rate"], *matches[name]["interval"])
+        for name in ("ce", "tspg")
     ]
-    return [f"`{folder.name}`", f"{record['seconds']:.0f} s", *scores]
+    return f"| `{folder.name}` | {games} | {record['seconds']:.0f} s | {' | '.join(scores)} |"
 
 
-def main(study: str, root: str) -> None:
-    pairs, runs = STUDIES[study]
+def main(root: Path) -> None:
+    games = [game for game in map(jexit.make, jexit.games()) if not game.hidden_information]
     cores: queue.Queue[int] = queue.Queue()
     for core in os.sched_getaffinity(0):
         cores.put(core)
     with ThreadPoolExecutor(cores.qsize()) as threads:
-        list(threads.map(lambda name: train(Path(root, study, name), runs[name], cores), runs))
-    headings = ["Run", "Time", *(f"`{first}` against `{second}`" for first, second in pairs)]
-    rows = [headings, ["---"] * len(headings), *(cells(Path(root, study, n), pairs) for n in runs)]
-    print("\n".join(f"| {' | '.join(row)} |" for row in rows))
+        list(threads.map(lambda game: train(game, root / game.id, cores), games))
+    print("| Game | Games | Time | `ce` | `tspg` |\n|---|---|---|---|---|")
+    print("\n".join(row(root / game.id) for game in games))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3 or sys.argv[1] not in STUDIES:
+    if len(sys.argv) != 2:
         sys.exit(__doc__)
-    main(*sys.argv[1:])
+    main(Path(sys.argv[1]))
