@@ -71,7 +71,7 @@ def train(
     with files.exclusive(store.lock):
         if not resume:
             store.require_unused()  # again, now that no other process can be starting one
-        session = _Session(store, trainer)
+        training = _Training(store, trainer)
         store.write_settings(
             jexit=importlib.metadata.version("jexit"),
             game=game.id,
@@ -81,9 +81,9 @@ def train(
             config=dataclasses.asdict(config),
         )
         with progress_bar(f"training {game.id}", progress) as bar:
-            session.self_play(bar)
+            training.self_play(bar)
         with progress_bar("closing match", progress) as bar:
-            session.close(METHODS[name], bar)
+            training.close(METHODS[name], bar)
         run = load(store.path, game=game, module=module)
         write_run_report([run], store.report)
     return run
@@ -110,7 +110,7 @@ def _resumed(
     return run.method, wanted, max(settings["devices"], 1)
 
 
-class _Session:
+class _Training:
     """A stretch of training, from the last checkpoint if there is one."""
 
     def __init__(self, store: RunFolder, trainer: Trainer) -> None:
