@@ -24,6 +24,8 @@ COMMANDS: dict[str, Any] = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        sys.unraisablehook = _report_unless_abandoned_read
     try:
         if words and words[0] not in ("-h", "--help"):
             _run(words[0], words[1:])
@@ -39,6 +41,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"jexit: interrupted{advice}", file=sys.stderr)
         return 130
     return 0
+
+
+def _report_unless_abandoned_read(unraisable: Any) -> None:
+    """When one array of a checkpoint is damaged, Orbax leaves the other reads to fail aloud."""
+    if str(unraisable.exc_value) != "Event loop is closed":
+        sys.__unraisablehook__(unraisable)
 
 
 def _overview() -> str:
