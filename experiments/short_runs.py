@@ -43,7 +43,7 @@ def row(folder: Path) -> str:
         "{:.0%} ({:.0%}–{:.0%})".format(matches[name]["win_rate"], *matches[name]["interval"])
         for name in ("ce", "tspg")
     ]
-    return f"| `{folder.name}` | {games} | {record['seconds']:.0f} s | {' | '.join(scores)} |"
+    return f"| `{folder.name}` | {games} | {' | '.join(scores)} |"
 
 
 def main(root: Path) -> None:
@@ -53,7 +53,7 @@ def main(root: Path) -> None:
         cores.put(core)
     with ThreadPoolExecutor(cores.qsize()) as threads:
         list(threads.map(lambda game: train(game, root / game.id, cores), games))
-    print("| Game | Games | Time | `ce` | `tspg` |\n|---|---|---|---|---|")
+    print("| Game | Games | `ce` | `tspg` |\n|---|---|---|---|")
     print("\n".join(row(root / game.id) for game in games))
 
 
