@@ -71,6 +71,7 @@ class BoardGame(Game):
     num_kinds: ClassVar[int] = 1
     has_pass: ClassVar[bool] = False
     piece_types: ClassVar[tuple[str, ...]] = ()  # the names of `BoardState.marks`
+    suffixes: ClassVar[tuple[str, ...]] = ("",)  # what `move_suffixes` can add to a move's name
 
     @property
     @abc.abstractmethod
@@ -114,6 +115,10 @@ class BoardGame(Game):
         """The notation of a move, on the host."""
         cells = [self.grid.name(cell) for cell in (origin, target) if cell != NO_CELL]
         return "-".join(cells) or "pass"
+
+    def move_suffixes(self, state: BoardState) -> Array:
+        """int32[A]: which of `suffixes` ends the name of each action."""
+        return jnp.zeros(self.num_actions, jnp.int32)
 
     @property
     def scenery(self) -> Scenery:
@@ -197,7 +202,8 @@ class BoardGame(Game):
         if not 0 <= index < self.num_actions:
             raise ValueError(f"{self.id} has actions 0 to {self.num_actions - 1}, not {index}")
         moves = _host_moves(self, state)
-        return self.move_name(index, moves.origins[index], moves.targets[index])
+        name = self.move_name(index, moves.origins[index], moves.targets[index])
+        return name + self.suffixes[moves.suffixes[index]]
 
     def to_text(self, state: BoardState) -> str:
         """Rows from the top, joined by `/`.
@@ -254,6 +260,7 @@ class _HostMoves(NamedTuple):
     legal: list[int]
     origins: list[int]  # by action
     targets: list[int]  # by action
+    suffixes: list[int]  # by action
 
 
 def _host_moves(game: BoardGame, state: BoardState) -> _HostMoves:
@@ -264,10 +271,12 @@ def _host_moves(game: BoardGame, state: BoardState) -> _HostMoves:
 
 @functools.lru_cache(maxsize=256)
 def _remembered_moves(game: BoardGame, structure: Any, leaves: tuple[Any, ...]) -> _HostMoves:
-    mask, origins, targets = np.asarray(_move_table(game, jax.tree.unflatten(structure, leaves)))
-    return _HostMoves(np.flatnonzero(mask).tolist(), origins.tolist(), targets.tolist())
+    table = np.asarray(move_table(game, jax.tree.unflatten(structure, leaves)))
+    return _HostMoves(np.flatnonzero(table[0]).tolist(), *table[1:].tolist())
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _move_table(game: BoardGame, state: BoardState) -> Array:
-    return jnp.stack([game.legal_action_mask(state), *game.move_cells(state)])
+def move_table(game: BoardGame, state: BoardState) -> Array:
+    """int32[4, A]: whether each action is legal, its origin, its target and its suffix."""
+    legal = game.legal_action_mask(state)
+    return jnp.stack([legal, *game.move_cells(state), game.move_suffixes(state)])

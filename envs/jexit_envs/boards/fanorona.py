@@ -4,9 +4,8 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
+import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jexit_envs.bitboard import Bitboard, union
 from jexit_envs.board import BoardState
@@ -30,6 +29,7 @@ class Fanorona(DirectedGame):
 
     directions = COMPASS * 2
     has_pass = True
+    suffixes = ("", "A", "W")
 
     @functools.cached_property
     def grid(self) -> Grid:
@@ -85,13 +85,12 @@ class Fanorona(DirectedGame):
         state = state._replace(memory=tuple(cells.when(goes_on) for cells in state.memory))
         return state.decide(won=~state.theirs.any()).next_turn_unless(goes_on)
 
-    def action_to_string(self, state: BoardState, action: ArrayLike) -> str:
-        name = super().action_to_string(state, action)
-        kind, target = divmod(int(np.asarray(action)), self.grid.num_cells)
-        if kind >= 8:
-            return name + "W" if kind < self.num_kinds else name
-        ahead = self.grid.shift(Bitboard.constant([target], self.grid.num_words), COMPASS[kind])
-        return name + "A" if set(ahead.cells()) & set(state.theirs.cells()) else name
+    def move_suffixes(self, state: BoardState) -> Array:
+        grid = self.grid
+        facing = [grid.shift(state.theirs, scaled(step, -1)) for step in COMPASS]
+        approaches = jnp.concatenate([cells.to_mask(grid.num_cells) for cells in facing])
+        withdrawals = jnp.full(len(approaches), self.suffixes.index("W"))
+        return jnp.pad(jnp.concatenate([approaches, withdrawals]), (0, 1))
 
     def short_name(self, name: str) -> str:
         return name.rstrip("AW")
