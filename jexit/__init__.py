@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from jexit.errors import InputError
     from jexit.evaluation.agents import Decision, PolicyAgent, SearchAgent
     from jexit.evaluation.exploitability import nash_conv
+    from jexit.evaluation.flat_agent import FlatAgent
     from jexit.evaluation.matches import match
     from jexit.evaluation.oos_agent import OOSAgent
     from jexit.evaluation.ranking import rank
@@ -61,6 +62,7 @@ _HOMES = {
     "jexit.trainers.exit_oos": "ExItOOS",
     "jexit.trainers.exit_oos_config": "ExItOOSConfig",
     "jexit.evaluation.agents": "Decision PolicyAgent SearchAgent",
+    "jexit.evaluation.flat_agent": "FlatAgent",
     "jexit.evaluation.oos_agent": "OOSAgent",
     "jexit.evaluation.matches": "match",
     "jexit.evaluation.exploitability": "nash_conv",

@@ -24,3 +24,11 @@ def require_count(name: str, value: object, most: int) -> None:
         or not 0 < int(value) <= most
     ):
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+
+
+def require_between(name: str, value: object, low: float, high: float) -> None:
+    """Refuse `value` unless it is a number from `low` to `high`."""
+    if isinstance(value, bool) or not (
+        isinstance(value, numbers.Real) and low <= float(value) <= high
+    ):
+        raise InputError(f"{name} must be a number from {low:,} to {high:,}, not {value!r}")

@@ -121,6 +121,14 @@ class Game(abc.ABC):
         """int32[]: the n-th legal action in rising order, counted from 0."""
         return (jnp.cumsum(self.legal_action_mask(state)) <= n).sum(dtype=jnp.int32)
 
+    @property
+    def playout_rules(self) -> "Game":
+        """The game whose legal moves play-outs choose from, which may leave out senseless ones.
+
+        It has this game's states and actions, and at least one of its moves in every position.
+        """
+        return self
+
     def playout_step(self, state: State, action: ArrayLike) -> State:
         """`step` within a play-out. It may play on in a game whose result cannot change."""
         return self.step(state, action)
@@ -175,6 +183,11 @@ class Game(abc.ABC):
         legal = ", ".join(self.action_to_string(state, a) for a in self.legal_actions(state))
         advice = f"the legal moves are {legal}" if legal else "the game is over"
         return ValueError(f"{what} is not a legal move in this position of {self.id}: {advice}")
+
+
+def first_positions(game: Game, count: int) -> State:
+    """A batch [count] of the position before the first move."""
+    return jax.vmap(lambda _: game.init())(jnp.arange(count))
 
 
 def _bare(move: str) -> str:

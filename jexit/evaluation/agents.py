@@ -10,9 +10,9 @@ from jax import Array
 from jexit.errors import require_count
 from jexit.policies.interface import Policy, as_pytree, probabilities
 from jexit.search import noise
-from jexit.search.mcts import MAX_SIMULATIONS, mcts, new_tree
+from jexit.search.mcts import MAX_SIMULATIONS, most_simulations, new_tree, search
 from jexit.search.playouts import batch_size
-from jexit.search.rules import Rule
+from jexit.search.settings import STATIC, SearchSettings
 from jexit.search.tree import Tree, reroot
 from jexit_envs.game import Game, State
 
@@ -20,6 +20,7 @@ from jexit_envs.game import Game, State
 class Decision(NamedTuple):
     actions: Array  # int32[B]
     weights: Array  # float32[B, A]: the distribution behind them
+    resign: Array | None = None  # bool[B]: where the agent gives up, and so loses
 
 
 class Agent(Protocol):
@@ -38,24 +39,16 @@ class Agent(Protocol):
         """The memory after anybody's `actions` have led to `states`."""
 
 
-_STATIC = {"static": True}
-
-
-def _wrap_functions(agent: Any, *names: str) -> None:
-    for name in names:
-        object.__setattr__(agent, name, as_pytree(getattr(agent, name)))
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PolicyAgent:
     """Draws its moves from a policy, with no search. With no policy it plays at random."""
 
-    game: Game = field(metadata=_STATIC)
+    game: Game = field(metadata=STATIC)
     policy: Policy | None = None
 
     def __post_init__(self) -> None:
-        _wrap_functions(self, "policy")
+        object.__setattr__(self, "policy", as_pytree(self.policy))
 
     def start(self, states: State) -> None:
         return None
@@ -70,39 +63,43 @@ class PolicyAgent:
         return None
 
 
+class _Memory(NamedTuple):
+    trees: Tree
+    moves: Array  # int32[B]: of both players, so far
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class SearchAgent:
-    """Plays the most visited move of `mcts`, whose keywords these are, and reuses its subtree."""
+class SearchAgent(SearchSettings):
+    """Plays the move of `mcts`, whose options it takes as keywords, and reuses its subtree.
 
-    game: Game = field(metadata=_STATIC)
-    num_simulations: int = field(default=800, metadata=_STATIC)
-    rule: Rule | None = None
-    prior: Policy | None = None
-    playout_policy: Policy | None = None
-    max_playout_moves: int | None = field(default=None, metadata=_STATIC)
+    Attributes:
+      expected_length: the moves of a typical game. With it, the middle game gets the most time.
+    """
+
+    game: Game = field(metadata=STATIC)
+    num_simulations: int = field(default=800, metadata=STATIC)
+    expected_length: int | None = field(default=None, kw_only=True, metadata=STATIC)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_count("simulations", self.num_simulations, MAX_SIMULATIONS)
-        _wrap_functions(self, "rule", "prior", "playout_policy")
+        if self.expected_length is not None:
+            require_count("expected_length", self.expected_length, 10**6)
 
-    def start(self, states: State) -> Tree:
-        lanes, capacity = batch_size(self.game, states), 2 * self.num_simulations + 1
-        return new_tree(self.game, lanes, capacity, self.rule, priors=self.prior is not None)
+    def start(self, states: State) -> _Memory:
+        lanes = batch_size(self.game, states)
+        most = most_simulations(self.num_simulations, self, self.expected_length is not None)
+        trees = new_tree(self.game, lanes, 2 * most + 1, priors=self.has_priors, rule=self.rule)
+        return _Memory(trees, jnp.zeros(lanes, jnp.int32))
 
-    def act(self, key: Array, states: State, memory: Tree) -> tuple[Decision, Tree]:
-        found = mcts(
-            self.game,
-            key,
-            states,
-            self.num_simulations,
-            rule=self.rule,
-            prior=self.prior,
-            playout_policy=self.playout_policy,
-            max_playout_moves=self.max_playout_moves,
-            tree=memory,
+    def act(self, key: Array, states: State, memory: _Memory) -> tuple[Decision, _Memory]:
+        progress = None if self.expected_length is None else memory.moves / self.expected_length
+        found = search(
+            self.game, key, states, self.num_simulations, self, memory.trees, progress=progress
         )
-        return Decision(found.action, found.action_weights), found.tree
+        decision = Decision(found.action, found.action_weights, found.resign)
+        return decision, memory._replace(trees=found.tree)
 
-    def advance(self, memory: Tree, actions: Array, states: State) -> Tree:
-        return reroot(self.game, memory, actions)
+    def advance(self, memory: _Memory, actions: Array, states: State) -> _Memory:
+        return _Memory(reroot(self.game, memory.trees, actions), memory.moves + 1)

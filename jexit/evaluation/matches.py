@@ -15,8 +15,8 @@ from jexit.evaluation.agents import Agent
 from jexit.evaluation.intervals import score_interval
 from jexit.search import noise
 from jexit.search.devices import SHARED, SPLIT, DeviceGroup, suitable_devices
-from jexit.search.playouts import sample_actions
-from jexit_envs.game import CHANCE, Game, State, select
+from jexit.search.playouts import margin, sample_actions
+from jexit_envs.game import CHANCE, Game, State, first_positions, select
 
 MAX_GAMES = 10**7
 _REFEREE, _NOBODY = 2, 3  # who acts in a lane, besides agents 0 and 1
@@ -92,7 +92,7 @@ def match(
 def require_playable(agent: Agent, games: int, parallel_games: int | None) -> None:
     """Refuse, with no compiling, a search that does not suit the game or the memory."""
     lanes = _num_lanes(games, parallel_games)
-    jax.eval_shape(lambda: agent.start(_first_positions(agent.game, lanes)))
+    jax.eval_shape(lambda: agent.start(first_positions(agent.game, lanes)))
 
 
 def _num_lanes(games: int, most: int | None) -> int:
@@ -126,17 +126,18 @@ def _play(
     states = jax.device_get(_first_positions(game, lanes))
     memories = [_start(devices, agent, states) for agent in agents]
     moves = np.zeros(lanes, np.int32)
+    conceded = np.zeros(lanes)  # the first agent's return, in games that were resigned
     log: list[tuple[Any, ...]] = []
     while True:
         players, over, returns, forced = jax.device_get(_referee(game, states, luck, moves))
         actors = np.where((players == CHANCE) | (moves < opening_moves), _REFEREE, players ^ seats)
-        actors[over | ~wanted | (moves >= game.max_moves)] = _NOBODY
+        actors[over | ~wanted | (conceded != 0) | (moves >= game.max_moves)] = _NOBODY
         if on_progress:
             on_progress(int(numbers[0] + (wanted & (actors == _NOBODY)).sum()))
         waiting = np.bincount(actors, minlength=_NOBODY)[:_NOBODY]
         if not waiting.any():
-            margin = (returns[:, 0] - returns[:, 1]) / 2
-            return np.where(seats == 0, margin, -margin), _tally_entropy(log, moves)
+            played = np.where(seats == 0, returns, -returns)
+            return np.where(conceded != 0, conceded, played), _tally_entropy(log, moves)
         # One side acts at a time. Taking the busier one brings the lanes into step.
         actor = _REFEREE if waiting[_REFEREE] else int(waiting.argmax())
         moving, actions = actors == actor, forced
@@ -145,7 +146,9 @@ def _play(
             choice, memories[actor] = _act(
                 devices, agents[actor], key, turn, states, moving, memories[actor]
             )
-            actions, entropy = jax.device_get(choice)
+            actions, entropy, resign = jax.device_get(choice)
+            if resign is not None:
+                conceded[moving & resign] = 1 if actor else -1
             log.append((actor, np.flatnonzero(moving), moves[moving], entropy[moving]))
         states = jax.device_get(_move(game, states, actions, moving))
         moves = moves + moving
@@ -164,9 +167,7 @@ def _tally_entropy(log: list[Any], lengths: np.ndarray) -> np.ndarray:
     return tallies
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _first_positions(game: Game, lanes: int) -> State:
-    return jax.vmap(lambda _: game.init())(jnp.arange(lanes))
+_first_positions = jax.jit(first_positions, static_argnums=(0, 1))
 
 
 @jax.jit
@@ -176,10 +177,11 @@ def _pair_seeds(key: Array, pairs: Array) -> Array:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _referee(game: Game, states: State, luck: Array, moves: Array) -> tuple[Array, ...]:
-    """Who moves, whether it is over, the returns, and the move of chance or of the opening."""
+    """Who moves, whether it is over, player 0's return, and chance's or the opening's move."""
     players = jax.vmap(game.current_player)(states)
     forced = sample_actions(game, noise.draw(luck, moves), states, policy=None)
-    return players, jax.vmap(game.is_terminal)(states), jax.vmap(game.returns)(states), forced
+    returns = margin(jax.vmap(game.returns)(states))
+    return players, jax.vmap(game.is_terminal)(states), returns, forced
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -210,7 +212,7 @@ def _act(
         entropy = jax.scipy.special.entr(decision.weights).sum(axis=1) / jnp.log(
             jnp.maximum(choices, 2)
         )
-        return (decision.actions, entropy), select(moving, updated, memory)
+        return (decision.actions, entropy, decision.resign), select(moving, updated, memory)
 
     layout = SHARED, SHARED, SPLIT, SPLIT, SPLIT
     return devices.map(act, layout, SPLIT)(

@@ -21,9 +21,9 @@ from jexit.search.oos import (
 )
 from jexit.search.oos_sampling import Sampling
 from jexit.search.playouts import batch_size
+from jexit.search.settings import STATIC
 from jexit_envs.game import Game, State
 
-_STATIC = {"static": True}
 _LANES = 64  # searches at a time, when there is one for each information set
 
 
@@ -35,11 +35,11 @@ class OOSAgent:
     Its memory is a table for each game, which it keeps from move to move.
     """
 
-    game: Game = field(metadata=_STATIC)
-    num_simulations: int = field(default=1000, metadata=_STATIC)
+    game: Game = field(metadata=STATIC)
+    num_simulations: int = field(default=1000, metadata=STATIC)
     playout_policy: Policy | None = None  # by default uniform
-    sampling: Sampling = field(default=Sampling(), metadata=_STATIC)
-    capacity: int | None = field(default=None, metadata=_STATIC)  # by default it cannot fill
+    sampling: Sampling = field(default=Sampling(), metadata=STATIC)
+    capacity: int | None = field(default=None, metadata=STATIC)  # by default it cannot fill
 
     def __post_init__(self) -> None:
         resolve(require_hidden(self.game), self.sampling)

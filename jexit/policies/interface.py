@@ -14,6 +14,8 @@ from jexit_envs.game import Game, State
 
 # Logits of illegal actions may be anything, even NaN.
 Policy = Callable[[State], Array]
+Value = Callable[[State], Array]  # float32[B]: the outcome that each mover can expect
+Network = Callable[[State], tuple[Array, Array]]  # both at once
 
 
 @jax.tree_util.register_dataclass

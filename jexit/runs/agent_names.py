@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from jexit.errors import InputError, suggest
 from jexit.evaluation.agents import Agent, PolicyAgent, SearchAgent
+from jexit.evaluation.flat_agent import FlatAgent
 from jexit.evaluation.oos_agent import OOSAgent
 from jexit.runs.run import load
 from jexit.search.rules import GRAVE
@@ -15,7 +16,9 @@ from jexit_envs import Game
 _BUILT_IN: dict[str, Callable[[Game, int], Agent]] = {
     "random": lambda game, simulations: PolicyAgent(game),
     "uct": SearchAgent,
-    "grave": lambda game, simulations: SearchAgent(game, simulations, GRAVE()),
+    "grave": lambda game, simulations: SearchAgent(game, simulations, rule=GRAVE()),
+    "flat": FlatAgent,
+    "flat-ucb": lambda game, simulations: FlatAgent(game, simulations, allocation="ucb"),
     "oos": OOSAgent,
 }
 
@@ -33,7 +36,7 @@ class RunName(NamedTuple):
 
 
 def make_agent(game: Game, name: str, simulations: int | None = None) -> Agent:
-    """The agent `random`, `uct`, `grave`, `oos`, or `FOLDER[@CHECKPOINT][:POLICY]`.
+    """`random`, `uct`, `grave`, `flat`, `flat-ucb`, `oos`, or `FOLDER[@CHECKPOINT][:POLICY]`.
 
     A folder alone is its run's search agent. A search has `simulations` for each move: by default
     400, or 10,000 in card and dice games.

@@ -1,13 +1,14 @@
 """What is measured at a checkpoint, in the form in which it is stored."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 
-from jexit.evaluation.agents import PolicyAgent
+from jexit.evaluation.agents import Agent, PolicyAgent
 from jexit.evaluation.exploitability import has_nash_conv, nash_conv
 from jexit.evaluation.matches import MatchResult, match
 from jexit.runs.agent_names import make_agent
@@ -18,45 +19,92 @@ SEARCH = "search"  # the name of a run's search agent in its results
 _EVALUATION_STREAM = 2**31  # keeps these games apart from training's random numbers
 
 
-def assess_policies(trainer: Trainer, variables: Any, games_trained: int) -> dict[str, Any]:
-    """The first policy against `random` and the others, and NashConv where it can be computed.
+def assess(trainer: Trainer, state: Any) -> dict[str, Any]:
+    """The first policy against `random` and the others, the trainer's measures, and NashConv.
 
     At the end of a run, all the policies meet.
     """
     game, games = trainer.game, trainer.config.curve_games
+    variables, games_trained = state.variables, int(state.games)
     policies = {name: trainer.policy(variables, name) for name in reversed(trainer.policy_names)}
     agents = {
         name: PolicyAgent(game, policy) for name, policy in (policies | {"random": None}).items()
     }
     key, matches = _key(trainer, games_trained), []
-    main, at_end = trainer.policy_names[0], games_trained >= trainer.config.games
+    main, at_end = trainer.policy_names[0], games_trained >= trainer.stages[-1].end
     pairs = [pair for pair in itertools.combinations(agents, 2) if at_end or main in pair]
     for first, second in pairs if games else ():
         result = match(agents[first], agents[second], key, games, parallel_games=1024)
         matches.append(_stored(first, second, result))
+    evaluation: dict[str, Any] = {"matches": matches}
+    if measures := jax.device_get(_measure(trainer, state)):
+        evaluation["measures"] = {
+            quantity: {name: float(value) for name, value in curves.items() if math.isfinite(value)}
+            for quantity, curves in measures.items()
+        }
     if has_nash_conv(game):
-        return {"matches": matches, "nash_conv": nash_conv(game, policies[main])}
-    return {"matches": matches}
+        evaluation["nash_conv"] = nash_conv(game, policies[main])
+    return evaluation
 
 
-def closing_match(
+def closing_matches(
     trainer: Trainer,
     method: Method,
     variables: Any,
     games_trained: int,
-    on_progress: Callable[[int], None],
-) -> dict[str, Any]:
-    """The search agent against the same search without learning, at the training budget."""
-    game, config = trainer.game, trainer.config
-    guided = method.agent(game, config.simulations, **trainer.search_options(variables))
-    plain = make_agent(game, method.baseline, config.simulations)
-    # Training has shown that this many searches fit in memory; fewer than 16 would be slow.
-    lanes = max(config.parallel_games, 16)
-    key = _key(trainer, games_trained)
-    result = match(
-        guided, plain, key, config.final_games, parallel_games=lanes, on_progress=on_progress
-    )
-    return _stored(SEARCH, method.baseline, result) | {"simulations": config.simulations}
+    evaluation: dict[str, Any],
+    on_progress: Callable[[int, int], None],
+) -> Iterator[dict[str, Any]]:
+    """`evaluation` after each match that it lacked.
+
+    The first is the search agent's against the same search without learning. The method's round
+    robins follow.
+    """
+    game, config, games = trainer.game, trainer.config, trainer.config.final_games
+    if not games:
+        return
+    contests = method.contests(trainer, variables)
+    pairings = [
+        (title, pair) for title in contests for pair in itertools.combinations(contests[title], 2)
+    ]
+
+    def play(number: int, first: Agent, second: Agent) -> MatchResult:
+        return match(
+            first,
+            second,
+            jax.random.fold_in(_key(trainer, games_trained), number),
+            games,
+            # Training has shown that this many searches fit in memory; under 16 would be slow.
+            parallel_games=max(config.parallel_games, 16),
+            on_progress=lambda done: on_progress(
+                number * games + done, (len(pairings) + 1) * games
+            ),
+        )
+
+    if games_of(evaluation.get("closing_match", {})) != games:
+        simulations = config.agent_simulations
+        guided = method.agent(game, simulations, **trainer.search_options(variables))
+        result = play(0, guided, make_agent(game, method.baseline, simulations))
+        closing = _stored(SEARCH, method.baseline, result) | {"simulations": simulations}
+        evaluation = evaluation | {"closing_match": closing, "contests": {}}
+        yield evaluation
+    for number, (title, pair) in enumerate(pairings, start=1):
+        played = evaluation["contests"].get(title, [])
+        if pair not in [(each["first"], each["second"]) for each in played]:
+            result = play(number, *(contests[title][name] for name in pair))
+            longer = {title: [*played, _stored(*pair, result)]}
+            evaluation = evaluation | {"contests": evaluation["contests"] | longer}
+            yield evaluation
+
+
+def games_of(stored: dict[str, Any]) -> int:
+    """The number of games in a stored match."""
+    return sum(stored.get(result, 0) for result in ("wins", "draws", "losses"))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _measure(trainer: Trainer, state: Any) -> Any:
+    return trainer.measure(state)
 
 
 def _key(trainer: Trainer, games_trained: int) -> jax.Array:

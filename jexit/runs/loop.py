@@ -15,18 +15,15 @@ import optax
 
 from jexit.errors import InputError
 from jexit.runs import files
-from jexit.runs.assessment import assess_policies, closing_match
+from jexit.runs.assessment import assess, closing_matches
 from jexit.runs.folder import RunFolder
 from jexit.runs.methods import METHODS, Method, default_method, method_name
 from jexit.runs.progress import Bar, progress_bar
 from jexit.runs.run import Run, load
-from jexit.runs.run_report import HEADLINES, write_run_report
+from jexit.runs.run_report import headlines, write_run_report
 from jexit.search.devices import suitable_devices
-from jexit.trainers.config import LOOP_OPTIONS
-from jexit.trainers.interface import Trainer
+from jexit.trainers.interface import Stage, Trainer
 from jexit_envs import Game, make
-
-_CHECKPOINTS = 8  # in a run, unless `checkpoint_every` says otherwise
 
 
 def train(
@@ -81,8 +78,8 @@ def train(
             config=dataclasses.asdict(config),
         )
         with progress_bar(f"training {game.id}", progress) as bar:
-            training.self_play(bar)
-        with progress_bar("closing match", progress) as bar:
+            training.train(bar)
+        with progress_bar("closing matches", progress) as bar:
             training.close(METHODS[name], bar)
         run = load(store.path, game=game, module=module)
         write_run_report([run], store.report)
@@ -103,7 +100,7 @@ def _resumed(
         )
     wanted = dataclasses.asdict(run.config.from_mapping(stored | given))
     for name, value in wanted.items():
-        if value != stored[name] and name not in LOOP_OPTIONS:
+        if value != stored[name] and name not in run.config.loop_options:
             raise InputError(
                 f"{run.folder} has {name} = {stored[name]}, which resuming cannot change to {value}"
             )
@@ -130,55 +127,61 @@ class _Training:
             self.steps, self.seconds = record["steps"], record["seconds"]
         store.rewind_metrics(self.steps)
 
-    def self_play(self, bar: Bar) -> None:
-        trainer, config = self.trainer, self.config
-        if self.games >= config.games:
+    def train(self, bar: Bar) -> None:
+        trainer = self.trainer
+        if self.games >= trainer.stages[-1].end:
             return
         started = time.monotonic() - self.seconds
         if self.state is None:
-            self.state = jax.jit(trainer.init)(jax.random.key(config.seed))
+            self.state = jax.jit(trainer.init)(jax.random.key(self.config.seed))
+            self.games = int(self.state.games)
         # Compiled ahead of time, so that a state from the host or the disk cannot trace it again.
         step = jax.jit(trainer.step, donate_argnums=0).lower(self.shapes).compile()
         (placement,), _ = step.input_shardings
-        every = config.checkpoint_every or math.ceil(config.games / _CHECKPOINTS)
-        while self.games < config.games:
-            self.state, metrics = step(jax.device_put(self.state, placement))
-            before, self.games, self.steps = self.games, int(self.state.games), self.steps + 1
-            self._log(jax.device_get(metrics))
-            self.state = trainer.grow(self.state, self.games - before)
-            bar.update(self.steps, self._expected_steps(), f"{self.games:,}/{config.games:,} games")
-            if self.games // every > before // every or self.games >= config.games:
-                variables = jax.device_get(self.state.variables)
-                self._require_finite(variables)
-                evaluation = assess_policies(trainer, variables, self.games)
-                seconds = time.monotonic() - started
-                self.store.save_checkpoint(
-                    self.state, steps=self.steps, seconds=seconds, evaluation=evaluation
-                )
-                bar.say(_checkpoint_line(self.games, seconds, evaluation))
+        starts = [0, *(stage.end for stage in trainer.stages)]
+        for start, stage in zip(starts, trainer.stages, strict=False):
+            length = stage.end - start
+            every = self.config.checkpoint_every or math.ceil(length / stage.checkpoints)
+            while self.games < stage.end:
+                self.state, metrics = step(jax.device_put(self.state, placement))
+                before, self.games, self.steps = self.games, int(self.state.games), self.steps + 1
+                self._log(stage, jax.device_get(metrics))
+                self.state = trainer.grow(self.state, self.games - before)
+                done = self.games - start
+                status = f"{stage.name}: {done:,}/{length:,} games"
+                if len(trainer.stages) > 1:
+                    bar.update(done, length, status)
+                else:
+                    bar.update(self.steps, self._expected_steps(), status)
+                if done // every > (before - start) // every or done >= length:
+                    bar.say(self._checkpoint(stage, started))
 
     def close(self, method: Method, bar: Bar) -> None:
-        """Play the closing match, unless the last checkpoint has it already."""
-        evaluation, games = (
-            self.store.read_record(self.games)["evaluation"],
-            self.config.final_games,
-        )
-        played = evaluation.get("closing_match", {})
-        if games and sum(played.get(result, 0) for result in ("wins", "draws", "losses")) != games:
-            variables, self.state = jax.device_get(self.state.variables), None  # frees the trees
-            played = closing_match(
-                self.trainer,
-                method,
-                variables,
-                self.games,
-                lambda done: bar.count_games(done, games),
-            )
-            self.store.update_record(self.games, evaluation=evaluation | {"closing_match": played})
+        """Play those closing matches that the last checkpoint lacks, saving each."""
+        evaluation = self.store.read_record(self.games)["evaluation"]
+        variables, self.state = jax.device_get(self.state.variables), None  # frees the trees
+        for fuller in closing_matches(
+            self.trainer, method, variables, self.games, evaluation, bar.count_games
+        ):
+            self.store.update_record(self.games, evaluation=fuller)
 
-    def _log(self, metrics: dict[str, np.ndarray]) -> None:
+    def _checkpoint(self, stage: Stage, started: float) -> str:
+        """Save one, and return a line about it."""
+        state = jax.device_get(self.state)
+        self._require_finite(state.variables)
+        evaluation = assess(self.trainer, state)
+        seconds = time.monotonic() - started
+        self.store.save_checkpoint(state, steps=self.steps, seconds=seconds, evaluation=evaluation)
+        shown = headlines(evaluation, self.trainer.policy_names)
+        parts = [f"{m['first']} v {m['second']} {m['win_rate']:.0%}" for m in shown]
+        parts += [f"NashConv {evaluation['nash_conv']:.3f}"] if "nash_conv" in evaluation else []
+        where = f" ({stage.name})" * (len(self.trainer.stages) > 1)
+        return ", ".join([f"checkpoint at {self.games:,} games{where}, {seconds:.0f} s", *parts])
+
+    def _log(self, stage: Stage, metrics: dict[str, np.ndarray]) -> None:
         self._require_finite(metrics)
         numbers = {name: _json_number(value) for name, value in metrics.items()}
-        self.store.append_metrics({"step": self.steps} | numbers)
+        self.store.append_metrics({"step": self.steps, "stage": stage.name} | numbers)
 
     def _require_finite(self, arrays: Any) -> None:
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(arrays)):
@@ -202,10 +205,3 @@ class _Training:
 def _json_number(value: np.ndarray) -> int | float:
     """A float32 with no more digits than it has."""
     return float(str(value)) if value.dtype.kind == "f" else int(value)
-
-
-def _checkpoint_line(games: int, seconds: float, evaluation: dict[str, Any]) -> str:
-    shown = [m for m in evaluation["matches"] if (m["first"], m["second"]) in HEADLINES]
-    parts = [f"{m['first']} v {m['second']} {m['win_rate']:.0%}" for m in reversed(shown)]
-    parts += [f"NashConv {evaluation['nash_conv']:.3f}"] if "nash_conv" in evaluation else []
-    return ", ".join([f"checkpoint at {games:,} games, {seconds:.0f} s", *parts])

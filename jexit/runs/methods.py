@@ -14,6 +14,7 @@ class Method(NamedTuple):
     trainer_path: str
     agent_path: str  # takes the game, the simulations and the trainer's `search_options`
     baseline: str  # the agent that the closing match is against
+    contests_path: str = "jexit.runs.contests:none"
 
     @property
     def trainer(self) -> Any:
@@ -22,6 +23,10 @@ class Method(NamedTuple):
     @property
     def agent(self) -> Any:
         return pkgutil.resolve_name(self.agent_path)
+
+    @property
+    def contests(self) -> Any:
+        return pkgutil.resolve_name(self.contests_path)
 
 
 METHODS = {

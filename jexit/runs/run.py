@@ -67,7 +67,7 @@ class Run:
 
     def policy(self, name: str | None = None, *, checkpoint: int | None = None) -> Policy:
         """One of `policy_names`, by default the first, as a function from states to logits."""
-        return self._trainer.policy(self.variables(checkpoint), name or self.policy_names[0])
+        return self._trainer.policy(self.variables(checkpoint), name)
 
     def agent(
         self,
@@ -80,7 +80,7 @@ class Run:
         if name is not None:
             return PolicyAgent(self.game, self.policy(name, checkpoint=checkpoint))
         options = self._trainer.search_options(self.variables(checkpoint))
-        budget = self.config.simulations if simulations is None else simulations
+        budget = self.config.agent_simulations if simulations is None else simulations
         return METHODS[self.method].agent(self.game, budget, **options)
 
     @functools.cached_property

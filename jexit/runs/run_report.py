@@ -1,6 +1,8 @@
 """The HTML report of a run, or of several seeds of one."""
 
 import dataclasses
+import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,24 +12,23 @@ import numpy as np
 
 from jexit.errors import InputError
 from jexit.evaluation.intervals import bootstrap_interval
+from jexit.evaluation.payoffs import SCORES, GameResult
+from jexit.evaluation.ranking import Ranking, rank
 from jexit.learning.losses import add_offsets
 from jexit.policies.linear import pattern_set
 from jexit.policies.patterns import Anchor, describe, unpack
 from jexit.runs import files, html
+from jexit.runs.assessment import games_of
 from jexit.runs.figures import Curve, heat_map, histogram, line_chart
 from jexit.runs.run import Run
 from jexit_envs import BoardGame
 
-HEADLINES = {("ce", "random"), ("tspg", "ce"), ("net", "random")}
-_GAMES = "self-play games"
+_GAMES = "games"
 _POINTS = 200  # of a curve of metrics
-_METRICS = {
-    "Loss": ("The mean over each step's updates.", ("ce_loss", "double_loss", "loss")),
-    "TSPG objective": ("Minus the search's value of the TSPG policy's moves.", ("tspg_loss",)),
-    "Effective sample size": (
-        "Of a player's batch, after its importance weights.",
-        ("effective_sample_size",),
-    ),
+_APART = {
+    "tspg_loss": ("TSPG objective", "Minus the search's value of the TSPG policy's moves."),
+    "effective_sample_size": ("Effective sample size", "Of a player's batch, after its weights."),
+    "pool_score": ("Score against the pool", "Of the RL policy against its earlier selves."),
 }
 
 
@@ -38,7 +39,14 @@ def write_run_report(runs: Sequence[Run], path: Path) -> None:
         raise InputError("one report takes runs of one game and one set of policies")
     try:
         summary = [line for run in runs for line in summarize(run)]
-        sections = [*_curves(runs), *_final_results(first), *_training(first), *_weights(first)]
+        sections = [
+            *_curves(runs),
+            *_measures(runs),
+            *_final_results(first),
+            *_ratings(first),
+            *_training(first),
+            *_weights(first),
+        ]
     except (KeyError, TypeError, IndexError, AttributeError) as error:
         raise InputError(f"the stored results of {first.folder} are damaged ({error!r})") from error
     options = html.table(("Option", "Value"), dataclasses.asdict(first.config).items())
@@ -46,15 +54,20 @@ def write_run_report(runs: Sequence[Run], path: Path) -> None:
     files.write_text(path, html.page(f"{first.game.id} by {first.method}", summary, sections))
 
 
+def headlines(evaluation: dict[str, Any], policy_names: Sequence[str]) -> list[dict[str, Any]]:
+    """Those of a checkpoint's matches that say the most."""
+    pairs = (policy_names[0], "random"), ("tspg", policy_names[0]), ("rl", "sl")
+    matches = evaluation["matches"]
+    return [m for pair in pairs for m in matches if (m["first"], m["second"]) == pair]
+
+
 def summarize(run: Run) -> list[str]:
     """The run's main results, in a sentence each."""
     evaluation = run.evaluation()
-    lines = [f"{run.folder.resolve().name}: {run.checkpoints[-1]:,} self-play games."]
-    shown = [m for m in evaluation["matches"] if (m["first"], m["second"]) in HEADLINES]
-    if closing := evaluation.get("closing_match"):
-        shown.append(closing)
-    for match in reversed(shown):
-        games, (low, high) = match["wins"] + match["draws"] + match["losses"], match["interval"]
+    lines = [f"{run.folder.resolve().name}: {run.checkpoints[-1]:,} games."]
+    closing = filter(None, [evaluation.get("closing_match")])
+    for match in *closing, *headlines(evaluation, run.policy_names):
+        games, (low, high) = games_of(match), match["interval"]
         budget = f" at {match['simulations']:,} simulations each" if "simulations" in match else ""
         lines.append(
             f"{match['first']} scores {match['win_rate']:.1%} against {match['second']}{budget} "
@@ -62,13 +75,21 @@ def summarize(run: Run) -> list[str]:
         )
     if "nash_conv" in evaluation:
         lines.append(f"The network's NashConv is {evaluation['nash_conv']:.3f}.")
+    for quantity, figures in evaluation.get("measures", {}).items():
+        if figures:
+            lines.append(f"{quantity}: {', '.join(f'{n} {x:.3f}' for n, x in figures.items())}.")
+    for title, matches in evaluation.get("contests", {}).items():
+        ratings = _ranking(matches).elo.items()
+        lines.append(f"{title}, Elo: {', '.join(f'{name} {elo:+.0f}' for name, elo in ratings)}.")
     return lines
 
 
 def _curves(runs: Sequence[Run]) -> Iterator[str]:
     histories = [{games: run.evaluation(games) for games in run.checkpoints} for run in runs]
     bands = "Bands are 95% intervals " + ("across runs." if len(runs) > 1 else "of each match.")
-    for opponent, heading in ("random", "Against random"), ("ce", "TSPG against cross-entropy"):
+    main = runs[0].policy_names[0]
+    rivals = "TSPG against cross-entropy" if "tspg" in runs[0].policy_names else f"Against {main}"
+    for opponent, heading in ("random", "Against random"), (main, rivals):
         curves = {}
         for name in runs[0].policy_names[: 1 if opponent == "random" else None]:
             pair = name, opponent
@@ -84,6 +105,22 @@ def _curves(runs: Sequence[Run]) -> Iterator[str]:
         yield html.section(
             "Exploitability", "What best responses gain in both seats together.", chart
         )
+
+
+def _measures(runs: Sequence[Run]) -> Iterator[str]:
+    histories = [{games: run.evaluation(games) for games in run.checkpoints} for run in runs]
+    for quantity, names in runs[0].evaluation().get("measures", {}).items():
+        curves = {}
+        for name in names:
+            if curve := _curve(histories, functools.partial(_figure, quantity, name)):
+                curves[name] = curve
+        if curves:
+            yield html.section(quantity, "At each checkpoint.", line_chart(curves, _GAMES, ""))
+
+
+def _figure(quantity: str, name: str, evaluation: dict[str, Any]) -> list[float] | None:
+    figures = evaluation["measures"][quantity]
+    return [figures[name]] * 3 if name in figures else None
 
 
 def _rate(evaluation: dict[str, Any], pair: tuple[str, str]) -> list[float] | None:
@@ -122,8 +159,8 @@ def _final_results(run: Run) -> Iterator[str]:
         yield html.section("Payoffs", caption, heat_map(names, rates))
 
     curves = {}
-    shown = [m for m in matches if (m["first"], m["second"]) in HEADLINES]
-    for match in [*reversed(shown), *filter(None, [evaluation.get("closing_match")])]:
+    closing = filter(None, [evaluation.get("closing_match")])
+    for match in *headlines(evaluation, run.policy_names), *closing:
         for name, entropy in zip((match["first"], match["second"]), match["entropy"], strict=True):
             if name != "random":
                 stages = (np.arange(len(entropy)) + 0.5) / len(entropy)
@@ -135,25 +172,61 @@ def _final_results(run: Run) -> Iterator[str]:
         )
 
 
+def _ratings(run: Run) -> Iterator[str]:
+    evaluation = run.evaluation()
+    direct = {"Policies played directly": evaluation["matches"]}
+    for title, matches in (direct | evaluation.get("contests", {})).items():
+        if len(matches) > 1:
+            ranking = _ranking(matches)
+            rows = [
+                (
+                    name,
+                    f"{elo:+.0f}",
+                    "{:+.0f} to {:+.0f}".format(*ranking.elo_interval[name]),
+                    f"{ranking.win_rate[name]:.0%}",
+                )
+                for name, elo in ranking.elo.items()
+            ]
+            caption = f"A round robin of {games_of(matches[0]):,} games a pair. The mean Elo is 0."
+            table = html.table(("Agent", "Elo", "95% interval", "Score"), rows)
+            yield html.section(title, caption, table)
+
+
+def _ranking(matches: Sequence[dict[str, Any]]) -> Ranking:
+    """For Elo and scores alone, since a stored match does not say who had which seat."""
+    return rank(
+        GameResult(match["first"], match["second"], score)
+        for match in matches
+        for result, score in zip(("wins", "draws", "losses"), SCORES, strict=True)
+        for _ in range(match[result])
+    )
+
+
 def _training(run: Run) -> Iterator[str]:
-    steps = [metrics for metrics in run.metrics() if metrics["buffered"]]
-    groups = np.array_split(np.arange(len(steps)), min(len(steps), _POINTS)) if steps else []
+    """A chart for each stage's losses, and for those metrics that have a scale of their own."""
+    learning = (metrics for metrics in run.metrics() if metrics.get("buffered", True))
+    for stage, group in itertools.groupby(learning, lambda metrics: metrics["stage"]):
+        steps = list(group)
+        losses = [name for name in steps[0] if name.endswith("loss") and name not in _APART]
+        charts = {f"Loss: {stage}": ("The mean over each step's updates.", losses)}
+        charts |= {heading: (text, [name]) for name, (heading, text) in _APART.items()}
+        for heading, (caption, names) in charts.items():
+            x = _smoothed(steps, "step")
+            curves = {name: Curve(x, _smoothed(steps, name)) for name in names if name in steps[0]}
+            if curves := {name: c for name, c in curves.items() if np.ptp(c.y) > 1e-4}:
+                yield html.section(heading, caption, line_chart(curves, "training step", ""))
 
-    def smoothed(name: str) -> list[float]:
-        return [float(np.mean([steps[index][name] for index in group])) for group in groups]
 
-    for heading, (caption, names) in _METRICS.items():
-        curves = {n: Curve(smoothed("step"), smoothed(n)) for n in names if steps and n in steps[0]}
-        if any(np.ptp(curve.y) > 1e-4 for curve in curves.values()):
-            yield html.section(
-                heading, caption, line_chart(curves, "training step", heading.lower())
-            )
+def _smoothed(steps: Sequence[dict[str, Any]], name: str) -> list[float]:
+    values = np.array([metrics[name] for metrics in steps])
+    return [float(group.mean()) for group in np.array_split(values, min(len(values), _POINTS))]
 
 
 def _weights(run: Run) -> Iterator[str]:
     variables = run.variables()
-    if "patterns" not in variables or not isinstance(run.game, BoardGame):
-        flat = np.concatenate([leaf.ravel() for leaf in jax.tree.leaves(variables["params"])])
+    if run.method != "exit" or "patterns" not in variables or not isinstance(run.game, BoardGame):
+        leaves = [leaf.ravel() for leaf in jax.tree.leaves(variables) if leaf.dtype.kind == "f"]
+        flat = np.concatenate(leaves)
         yield html.section("Weights", "All the parameters.", histogram({"network": flat}, "weight"))
         return
     patterns, params = pattern_set(variables), variables["params"]

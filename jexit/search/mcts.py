@@ -1,33 +1,37 @@
 """Monte Carlo tree search over a batch of positions."""
 
+import dataclasses
 import functools
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jexit.errors import InputError, require_count
-from jexit.policies.interface import Policy, as_pytree
-from jexit.search import noise
+from jexit.errors import InputError, require_count, suggest
+from jexit.search import noise, roots
 from jexit.search.memory import require_memory, size_in_bytes
 from jexit.search.playouts import batch_size
-from jexit.search.rules import PUCT, UCT, Rule
-from jexit.search.simulation import Guidance, amaf_threshold, simulate, write_nodes
-from jexit.search.tree import ROOT, Tree, clear_unless_rooted_at, empty_tree, swap_axes
+from jexit.search.settings import SearchSettings
+from jexit.search.simulation import amaf_threshold, plant_roots, simulate
+from jexit.search.tree import Tree, clear_unless_rooted_at, empty_tree, swap_axes
 from jexit_envs.game import Game, State
 from jexit_envs.loops import varying_like
 
 MAX_SIMULATIONS = 2**23  # visits are counted in float32, and a reused tree adds to them
+_MEAN_SHARE = 0.5 + 2 / math.pi  # of ½ + sin over a game, so that allocating time adds none
 
 
 class SearchResult(NamedTuple):
     """What a search found at its roots. A finished game has no visits, and action 0."""
 
-    action: Array  # int32[B]: the most visited
+    action: Array  # int32[B]: by default the most visited
     action_weights: Array  # float32[B, A]: the share of the visits
     visit_counts: Array  # int32[B, A]
     q_values: Array  # float32[B, A]: the mover's mean outcome, or −1 where there was no visit
+    resign: Array  # bool[B]: whether every visited move is worth less than `resign_below`
     overflow: Array  # int32[B]: simulations that found the tree full and so added no node
     tree: Tree  # for `reroot`
 
@@ -38,33 +42,66 @@ def mcts(
     states: State,
     num_simulations: int = 800,
     *,
-    rule: Rule | None = None,
-    prior: Policy | None = None,
-    playout_policy: Policy | None = None,
-    max_playout_moves: int | None = None,
     tree: Tree | None = None,
     capacity: int | None = None,
+    progress: ArrayLike | None = None,
+    **options: Any,
 ) -> SearchResult:
     """Search every position of `states` [B] in a tree of its own.
 
     Args:
-      rule: how to choose among a node's edges; by default `UCT()`, or `PUCT()` with a `prior`.
-      prior: its softmax over the legal actions is kept in each node, for the rule.
-      playout_policy: play-outs draw their moves from its softmax; by default they are uniform.
-      max_playout_moves: a longer play-out is a draw; by default `game.max_moves`.
       tree: the trees of an earlier search, usually after `reroot`. A tree whose root is the
         position in `states` gains `num_simulations` more; any other starts empty.
       capacity: the nodes in a new tree; by default enough for this search and no more.
+      progress: float32[B], the share of its expected length that each game has lasted. The middle
+        of a game then gets three times the simulations of its ends, and the mean stays the same.
+
+    Options:
+      rule: how to choose among a node's edges; by default `UCT()`, or `PUCT()` with priors.
+      prior: states -> logits [B, A], whose softmax over the legal actions the rule sees.
+      value: states -> float32[B], the outcome that each mover can expect.
+      network: states -> (logits, values), in place of those two.
+      playout_policy: play-outs draw their moves from its softmax; by default they are uniform.
+      playout_weight: λ in a leaf's worth, (1 − λ)·value + λ·play-out; 0 with a value, else 1.
+      max_playout_moves: a longer play-out is a draw; by default `game.max_moves`.
+      expansion_threshold: a position gets a node once it has more visits than this; by default 0.
+      root_noise: the share of the root's priors that is Dirichlet noise; by default none.
+      noise_concentration: the sum of that noise's α over the legal moves; by default 10.
+      extension: search this share longer if the most visited move is not the best; by default 0.
+      choose_by: `visits`, the default, or `value`.
+      temperature: draw the action in proportion to visits^(1 / temperature); a number or [B].
+      resign_below: the value under which `resign` is set; by default it never is.
     """
+    names = [field.name for field in dataclasses.fields(SearchSettings)]
+    for name in options.keys() - names:
+        raise TypeError(f"mcts takes no option {name!r}: {suggest(name, names)}")
+    if capacity is not None and tree is not None:
+        raise InputError("give `tree` or `capacity`, not both: a tree keeps the capacity it has")
+    settings = SearchSettings(**options)
+    return search(game, key, states, num_simulations, settings, tree, capacity, progress)
+
+
+def search(
+    game: Game,
+    key: Array,
+    states: State,
+    num_simulations: int,
+    settings: SearchSettings,
+    tree: Tree | None = None,
+    capacity: int | None = None,
+    progress: ArrayLike | None = None,
+) -> SearchResult:
+    """`mcts`, with its options gathered."""
     require_count("num_simulations", num_simulations, MAX_SIMULATIONS)
     if capacity is None:
-        capacity = num_simulations + 1
-    elif tree is not None:
-        raise InputError("give `tree` or `capacity`, not both: a tree keeps the capacity it has")
-    if rule is None:
-        rule = UCT() if prior is None else PUCT()
-    guidance = Guidance(as_pytree(rule), as_pytree(prior), as_pytree(playout_policy))
-    return _mcts(game, capacity, max_playout_moves, num_simulations, key, states, guidance, tree)
+        capacity = most_simulations(num_simulations, settings, progress is not None) + 1
+    return _search(game, capacity, num_simulations, key, states, settings, tree, progress)
+
+
+def most_simulations(num_simulations: int, settings: SearchSettings, allocated: bool) -> int:
+    """What one search can come to, with its extension and, if `allocated`, in mid-game."""
+    budget = math.ceil(num_simulations * 1.5 / _MEAN_SHARE) if allocated else num_simulations
+    return budget + math.ceil(budget * settings.extension)
 
 
 def require_perfect_information(game: Game) -> None:
@@ -75,10 +112,10 @@ def require_perfect_information(game: Game) -> None:
         )
 
 
-def new_tree(game: Game, num_lanes: int, capacity: int, rule: Rule | None, priors: bool) -> Tree:
+def new_tree(game: Game, num_lanes: int, capacity: int, *, priors: bool, rule: Any = None) -> Tree:
     """Empty trees for a search with this rule, if the game and the memory allow it."""
     require_perfect_information(game)
-    require_count("capacity", capacity, 4 * MAX_SIMULATIONS)
+    require_count("capacity", capacity, 64 * MAX_SIMULATIONS)
     parts = {"priors": priors, "amaf": amaf_threshold(rule) is not None}
     node_bytes = size_in_bytes(jax.eval_shape(lambda: empty_tree(game, 1, 1, **parts)))
     # Re-rooting, and a call that does not donate its input, hold the trees twice.
@@ -91,59 +128,95 @@ def new_tree(game: Game, num_lanes: int, capacity: int, rule: Rule | None, prior
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _mcts(
+def _search(
     game: Game,
     capacity: int,
-    max_playout_moves: int | None,
     num_simulations: int,
     key: Array,
     states: State,
-    guidance: Guidance,
+    settings: SearchSettings,
     tree: Tree | None,
+    progress: ArrayLike | None,
 ) -> SearchResult:
     num_lanes = batch_size(game, states)
+    _check_estimates(game, settings, states, num_lanes)
     if tree is None:
-        tree = new_tree(game, num_lanes, capacity, guidance.rule, guidance.prior is not None)
+        tree = new_tree(game, num_lanes, capacity, priors=settings.has_priors, rule=settings.rule)
     else:
-        _check_reusable(tree, num_lanes, guidance)
+        _check_reusable(tree, num_lanes, settings)
         tree = clear_unless_rooted_at(tree, states)
-    tree = write_nodes(game, guidance.prior, swap_axes(tree), jnp.full(num_lanes, ROOT), states)
+    tree = plant_roots(game, settings, swap_axes(tree), states)
+    if settings.root_noise:
+        tree = roots.with_noise(settings, jax.random.fold_in(key, 1), tree)
+
     seeds = noise.lane_seeds(key, num_lanes)
-
-    def simulate_once(index: Array, carry: tuple[Tree, Array]) -> tuple[Tree, Array]:
-        tree, full = simulate(game, guidance, max_playout_moves, noise.draw(seeds, index), carry[0])
-        return tree, carry[1] + full
-
-    start = varying_like((tree, jnp.zeros(num_lanes, jnp.int32)), seeds, guidance)
-    tree, overflow = lax.fori_loop(0, num_simulations, simulate_once, start)
-    return _read_roots(game, noise.draw(seeds, num_simulations), states, swap_axes(tree), overflow)
-
-
-def _check_reusable(tree: Tree, num_lanes: int, guidance: Guidance) -> None:
-    if len(tree.size) != num_lanes:
-        raise InputError(f"`tree` holds {len(tree.size)} trees for {num_lanes} positions")
-    if (tree.priors is None) != (guidance.prior is None):
-        raise InputError("`tree` can be reused only if both searches have a `prior`, or neither")
-    if (tree.amaf is None) != (amaf_threshold(guidance.rule) is None):
-        raise InputError("`tree` can be reused only if both searches use GRAVE, or neither")
-
-
-def _read_roots(
-    game: Game, seeds: Array, states: State, tree: Tree, overflow: Array
-) -> SearchResult:
-    legal = jax.vmap(game.legal_action_mask)(states)
-    edges = jnp.maximum(jnp.cumsum(legal, axis=1) - 1, 0)
-
-    def by_action(array: Array) -> Array:
-        return jnp.where(legal, jnp.take_along_axis(array[:, ROOT], edges, axis=1), 0)
-
-    visits, totals = by_action(tree.visits), by_action(tree.totals)
-    means = tree.signs[:, ROOT, None] * totals / jnp.maximum(visits, 1)
+    tree, overflow = _run(game, settings, seeds, tree, _budgets(num_simulations, progress, seeds))
+    tree = swap_axes(tree)
+    visits, means = roots.root_statistics(game, states, tree)
+    best = means.max(axis=1, where=visits > 0, initial=-jnp.inf)
+    floor = -jnp.inf if settings.resign_below is None else settings.resign_below
     return SearchResult(
-        action=noise.argmax(seeds, visits, legal),
+        action=roots.choose(settings, noise.draw(seeds, -1), visits, means),
         action_weights=visits / jnp.maximum(visits.sum(axis=1, keepdims=True), 1),
         visit_counts=visits.astype(jnp.int32),
-        q_values=jnp.where(visits > 0, means, -1),
+        q_values=means,
+        resign=visits.any(axis=1) & (best < floor),
         overflow=overflow,
         tree=tree,
     )
+
+
+def _budgets(num_simulations: int, progress: ArrayLike | None, lanes: Array) -> Array | int:
+    """Each lane's simulations, or one number for all."""
+    if progress is None:
+        return num_simulations
+    if jnp.shape(progress) not in ((), lanes.shape):
+        raise InputError(f"`progress` has the shape {jnp.shape(progress)}, not {lanes.shape}")
+    shares = (0.5 + jnp.sin(jnp.pi * jnp.clip(progress, 0, 1))) / _MEAN_SHARE
+    budgets = jnp.maximum(jnp.round(num_simulations * shares), 1).astype(jnp.int32)
+    return jnp.broadcast_to(budgets, lanes.shape)
+
+
+def _run(
+    game: Game, settings: SearchSettings, seeds: Array, tree: Tree, budgets: Array | int
+) -> tuple[Tree, Array]:
+    """The trees after their simulations, and int32[B]: how many found no room."""
+    overflow = jnp.zeros(len(seeds), jnp.int32)
+    if isinstance(budgets, int) and not settings.extension:
+
+        def simulate_all(index: Array, carry: tuple[Tree, Array]) -> tuple[Tree, Array]:
+            tree, full = simulate(game, settings, noise.draw(seeds, index), carry[0])
+            return tree, carry[1] + full
+
+        start = varying_like((tree, overflow), seeds, settings)
+        return lax.fori_loop(0, budgets, simulate_all, start)
+
+    extra = jnp.ceil(budgets * settings.extension).astype(jnp.int32)
+
+    def simulate_some(carry: tuple[Array, Array, Tree, Array]) -> tuple[Array, Array, Tree, Array]:
+        index, ends, tree, overflow = carry
+        tree, full = simulate(game, settings, noise.draw(seeds, index), tree, index < ends)
+        if settings.extension:
+            ends += jnp.where((index + 1 == budgets) & roots.is_unsettled(tree), extra, 0)
+        return index + 1, ends, tree, overflow + full
+
+    first = varying_like((jnp.int32(0), budgets + overflow, tree, overflow), seeds, settings)
+    return lax.while_loop(lambda carry: (carry[0] < carry[1]).any(), simulate_some, first)[2:]
+
+
+def _check_estimates(game: Game, settings: SearchSettings, states: State, num_lanes: int) -> None:
+    logits = num_lanes, game.num_actions
+    for name, wanted in ("prior", logits), ("value", logits[:1]), ("network", (logits, logits[:1])):
+        if (function := getattr(settings, name)) is not None:
+            found = jax.tree.map(jnp.shape, jax.eval_shape(lambda f, s: f(s), function, states))
+            if (tuple(found) if isinstance(found, list) else found) != wanted:
+                raise InputError(f"`{name}` must return the shape {wanted}, not {found}")
+
+
+def _check_reusable(tree: Tree, num_lanes: int, settings: SearchSettings) -> None:
+    if len(tree.size) != num_lanes:
+        raise InputError(f"`tree` holds {len(tree.size)} trees for {num_lanes} positions")
+    if (tree.priors is not None) != settings.has_priors:
+        raise InputError("`tree` can be reused only if both searches have a `prior`, or neither")
+    if (tree.amaf is None) != (amaf_threshold(settings.rule) is None):
+        raise InputError("`tree` can be reused only if both searches use GRAVE, or neither")

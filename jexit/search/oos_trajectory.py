@@ -22,7 +22,7 @@ from jexit.search import infoset_table, noise
 from jexit.search.infoset_table import MISSING, REGRETS, STRATEGY_SUMS, InfosetTable
 from jexit.search.oos_sampling import Sampling
 from jexit_envs.fusion import materialize, single_kernel
-from jexit_envs.game import CHANCE, State, select
+from jexit_envs.game import CHANCE, State, first_positions, select
 from jexit_envs.hidden import HiddenGame
 from jexit_envs.loops import varying_like
 
@@ -82,10 +82,6 @@ def simulate(
 def is_decision(game: HiddenGame, states: State) -> Array:
     """bool[B]: whether a player is to move."""
     return (jax.vmap(game.current_player)(states) != CHANCE) & ~jax.vmap(game.is_terminal)(states)
-
-
-def initial_states(game: HiddenGame, num_lanes: int) -> State:
-    return jax.vmap(lambda _: game.init())(jnp.arange(num_lanes))
 
 
 def sample(bits: Array, weights: Array) -> Array:
@@ -159,7 +155,7 @@ def _descend(
 
     start = _Descent(
         depth=jnp.int32(0),
-        states=initial_states(game, num_lanes),
+        states=first_positions(game, num_lanes),
         inside=is_decision(game, targets),
         importance=jnp.ones(num_lanes),
         focus=jnp.ones(num_lanes),

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jexit.errors import InputError
-from jexit.policies.interface import PerPlayer, Policy, as_pytree
+from jexit.policies.interface import PerPlayer, Policy, Value, as_pytree
 from jexit.search import noise
 from jexit_envs.fusion import materialize, single_kernel
 from jexit_envs.game import CHANCE, Game, State, select
@@ -59,19 +59,41 @@ def play_out(
     policy: Policy | None,
     max_moves: int | None,
     count_moves: bool = False,
+    value: Value | None = None,
 ) -> tuple[Array, Array | None]:
     """`playout` for inner loops, with `seeds` uint32[B] in place of a key.
 
     With `count_moves`, the second result is float32[B, 2·A]: how often each player took each
-    action before the game was decided.
+    action before the game was decided. With `value`, a game that is cut off is worth its estimate.
     """
-    finish = functools.partial(_finish, game, game.max_moves if max_moves is None else max_moves)
+    cap = game.max_moves if max_moves is None else max_moves
     counts = jnp.zeros((len(seeds), 2 * game.num_actions)) if count_moves else None
-    return single_kernel(finish, seeds, states, policy, counts)
+    if value is None:
+        return single_kernel(functools.partial(_score, game, cap), seeds, states, policy, counts)
+    finish = functools.partial(_finish, game, cap, True)
+    ends, counts = single_kernel(finish, seeds, states, policy, counts)
+    first = first_players_values(game, ends, value(ends))
+    return jnp.stack([first, -first], axis=1), counts
+
+
+def margin(outcomes: Array) -> Array:
+    """float32[B]: `outcomes` [B, 2] as a zero-sum game's, for player 0."""
+    return (outcomes[:, 0] - outcomes[:, 1]) / 2
+
+
+def first_players_values(game: Game, states: State, values: Array) -> Array:
+    """float32[B]: the movers' `values` [B] as player 0 sees them, or a finished game's outcome."""
+    estimates = jnp.where(jax.vmap(game.current_player)(states) == 0, values, -values)
+    outcomes = margin(jax.vmap(game.returns)(states))
+    return jnp.where(jax.vmap(game.is_terminal)(states), outcomes, estimates)
 
 
 def sample_actions(game: Any, seeds: Array, states: State, policy: Policy | None) -> Array:
-    """int32[B]: a draw from the policy, or with none a uniform one. Chance keeps its own odds."""
+    """int32[B]: a draw from the policy, or with none a uniform one. Chance keeps its own odds.
+
+    Only the moves of the game's `playout_rules` are drawn.
+    """
+    game = game.playout_rules
     if policy is None and not game.hidden_information:
         ranks = noise.below(seeds, jax.vmap(game.num_legal_actions)(states))
         return materialize(jax.vmap(game.nth_legal_action)(states, materialize(ranks)))
@@ -89,10 +111,24 @@ class _Progress(NamedTuple):
     counts: Array | None
 
 
-def _finish(
+def _score(
     game: Game, cap: int, seeds: Array, states: State, policy: Policy | None, counts: Array | None
 ) -> tuple[Array, Array | None]:
-    step = jax.vmap(game.playout_step if counts is None else game.step)
+    ends, counts = _finish(game, cap, counts is not None, seeds, states, policy, counts)
+    return jax.vmap(game.playout_returns)(ends), counts
+
+
+def _finish(
+    game: Game,
+    cap: int,
+    exact: bool,
+    seeds: Array,
+    states: State,
+    policy: Policy | None,
+    counts: Array | None,
+) -> tuple[State, Array | None]:
+    """The last positions and the counts. Unless `exact`, a game may go on after it is decided."""
+    step = jax.vmap(game.step if exact else game.playout_step)
 
     def playing(now: _Progress) -> Array:
         return (now.moves < cap) & ~jax.vmap(game.is_terminal)(now.states)
@@ -121,4 +157,4 @@ def _finish(
     moves = jnp.zeros(seeds.shape if isinstance(policy, PerPlayer) else (), jnp.int32)
     start = varying_like(_Progress(moves, states, counts), seeds, policy)
     end = lax.while_loop(lambda now: playing(now).any(), advance, start)
-    return jax.vmap(game.playout_returns)(end.states), end.counts
+    return end.states, end.counts

@@ -43,13 +43,16 @@ class UCT:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PUCT:
-    """Q + c·prior·√N / (1 + n)."""
+    """Q + c·prior·√N / (1 + n). An unvisited edge has the node's Q, or else `unvisited_value`."""
 
     exploration: float = 2.5
+    unvisited_value: float | None = None
 
     def __call__(self, edges: Edges) -> Array:
-        width = self.exploration * jnp.sqrt(edges.node_visits)
-        return edges.values + width * edges.priors / (1 + edges.visits)
+        width, values = self.exploration * jnp.sqrt(edges.node_visits), edges.values
+        if self.unvisited_value is not None:
+            values = jnp.where(edges.visits > 0, values, self.unvisited_value)
+        return values + width * edges.priors / (1 + edges.visits)
 
 
 @jax.tree_util.register_dataclass

@@ -13,24 +13,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jexit.policies.interface import Policy, probabilities
+from jexit.policies.interface import probabilities
 from jexit.search import noise
-from jexit.search.playouts import play_out
+from jexit.search.playouts import first_players_values, margin, play_out
 from jexit.search.rules import Edges, Rule
+from jexit.search.settings import SearchSettings
 from jexit.search.tree import NO_CHILD, ROOT, Amaf, Tree, edge_actions, edges_per_node
 from jexit_envs.fusion import materialize, single_kernel
 from jexit_envs.game import Game, State
 from jexit_envs.loops import varying_like
 
 _LEVELS_AT_ONCE = 4  # of a path, in one scatter of the back-up
-
-
-class Guidance(NamedTuple):
-    """The plug-in parts of a search."""
-
-    rule: Rule
-    prior: Policy | None
-    playout_policy: Policy | None
 
 
 class _Descent(NamedTuple):
@@ -45,35 +38,48 @@ class _Descent(NamedTuple):
     reference: Array  # int32[B]: the node whose AMAF statistics apply
 
 
+def plant_roots(game: Game, settings: SearchSettings, tree: Tree, states: State) -> Tree:
+    """Make `states` the roots. With a value function, a new root's estimate is its first visit."""
+    logits, values = settings.estimate(states)
+    tree = _write_nodes(game, tree, jnp.full(len(tree.size), ROOT), states, logits)
+    if values is None:
+        return tree
+    new = tree.root_visits == 0
+    totals = jnp.where(new, first_players_values(game, states, values), tree.root_totals)
+    return tree._replace(root_visits=tree.root_visits + new, root_totals=totals)
+
+
 def simulate(
-    game: Game, guidance: Guidance, max_playout_moves: int | None, seeds: Array, tree: Tree
+    game: Game, settings: SearchSettings, seeds: Array, tree: Tree, active: Array | None = None
 ) -> tuple[Tree, Array]:
-    """The trees after one more simulation, and bool[B]: which had no room for their new node."""
+    """The trees after one more simulation, and bool[B]: which had no room for their new node.
+
+    With `active` bool[B], the other trees stay as they are.
+    """
     capacity = len(tree.parents)
     max_depth = min(capacity, game.max_moves)
     descend = functools.partial(_descend, max_depth)
-    descent = single_kernel(descend, guidance.rule, noise.draw(seeds, 0), tree)
+    descent = single_kernel(descend, settings.selection, noise.draw(seeds, 0), tree)
+    if active is not None:
+        descent = descent._replace(path=jnp.where(active[None], descent.path, -1))
 
     parents, edges = jnp.divmod(descent.last, edges_per_node(game))
     before = materialize(jax.tree.map(lambda leaf: _read(leaf, parents), tree.states))
     actions = materialize(jax.vmap(game.nth_legal_action)(before, edges))
     leaves = materialize(jax.vmap(game.step)(before, actions))
 
-    outcomes, played = play_out(
-        game,
-        noise.draw(seeds, 1),
-        leaves,
-        guidance.playout_policy,
-        max_playout_moves,
-        count_moves=tree.amaf is not None,
-    )
-    values = materialize((outcomes[:, 0] - outcomes[:, 1]) / 2)
+    logits, estimates = settings.estimate(leaves)
+    values, played = _evaluate(game, settings, noise.draw(seeds, 1), leaves, estimates)
 
     wanted = ~jax.vmap(game.is_terminal)(leaves) & (descent.depth < max_depth)
+    if settings.expansion_threshold:
+        wanted &= _read(tree.visits, parents, edges) >= settings.expansion_threshold
+    if active is not None:
+        wanted &= active
     added = wanted & (tree.size < capacity)
     # The first free node is written in any case. It only counts once `size` has passed it.
     nodes = tree.size
-    tree = write_nodes(game, guidance.prior, tree, nodes, leaves)
+    tree = _write_nodes(game, tree, nodes, leaves, logits)
     tree = tree._replace(
         size=nodes + added,
         parents=_write(tree.parents, parents, nodes),
@@ -84,7 +90,24 @@ def simulate(
     return _back_up(tree, descent, values), wanted & ~added
 
 
-def write_nodes(game: Game, prior: Policy | None, tree: Tree, nodes: Array, states: State) -> Tree:
+def _evaluate(
+    game: Game, settings: SearchSettings, seeds: Array, leaves: State, estimates: Array | None
+) -> tuple[Array, Array | None]:
+    """Each leaf's worth to player 0, and for AMAF statistics the moves of its play-out."""
+    weight, counting = settings.mixture, amaf_threshold(settings.rule) is not None
+    values = jnp.zeros(len(seeds))
+    played = jnp.zeros((len(seeds), 2 * game.num_actions)) if counting else None
+    if weight > 0:
+        outcomes, played = play_out(
+            game, seeds, leaves, settings.playout_policy, settings.max_playout_moves, counting
+        )
+        values = margin(outcomes)
+    if estimates is not None:
+        values = weight * values + (1 - weight) * first_players_values(game, leaves, estimates)
+    return materialize(values), played
+
+
+def _write_nodes(game: Game, tree: Tree, nodes: Array, states: State, logits: Array | None) -> Tree:
     """Store what depends on the position alone, at `nodes` int32[B]; past the end, nothing."""
 
     def write(array: Array, values: Array) -> Array:
@@ -96,8 +119,8 @@ def write_nodes(game: Game, prior: Policy | None, tree: Tree, nodes: Array, stat
         num_edges=write(tree.num_edges, num_edges),
         signs=write(tree.signs, 1 - 2 * jax.vmap(game.current_player)(states).astype(jnp.float32)),
     )
-    if tree.priors is not None and prior is not None:
-        logits = jnp.take_along_axis(prior(states), edge_actions(game, states), axis=1)
+    if tree.priors is not None and logits is not None:
+        logits = jnp.take_along_axis(logits, edge_actions(game, states), axis=1)
         legal = jnp.arange(edges_per_node(game))[None] < num_edges[:, None]
         tree = tree._replace(priors=write(tree.priors, probabilities(logits, legal)))
     if tree.amaf is not None:
@@ -187,11 +210,12 @@ def _back_up(tree: Tree, descent: _Descent, values: Array) -> Tree:
 
     chunks = -(-descent.level // _LEVELS_AT_ONCE)
     visits, totals = lax.fori_loop(0, chunks, add_levels, (tree.visits, tree.totals))
+    counted = descent.path[0] >= 0
     return tree._replace(
         visits=visits,
         totals=totals,
-        root_visits=tree.root_visits + 1,
-        root_totals=tree.root_totals + values,
+        root_visits=tree.root_visits + counted,
+        root_totals=tree.root_totals + counted * values,
     )
 
 

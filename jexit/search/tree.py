@@ -87,6 +87,19 @@ def edge_actions(game: Game, states: State) -> Array:
     return jnp.clip(jax.vmap(of_one, in_axes=(0, None))(states, edges), 0, game.num_actions - 1)
 
 
+def legal_edges(game: Game, states: State) -> Array:
+    """bool[B, K]."""
+    return (
+        jnp.arange(edges_per_node(game))[None] < jax.vmap(game.num_legal_actions)(states)[:, None]
+    )
+
+
+def by_edge(game: Game, states: State, by_action: Array) -> Array:
+    """[B, K]: the entries of `by_action` [B, A] for the legal actions, then zeros."""
+    entries = jnp.take_along_axis(by_action, edge_actions(game, states), axis=1)
+    return jnp.where(legal_edges(game, states), entries, 0)
+
+
 def clear_unless_rooted_at(tree: Tree, states: State) -> Tree:
     """Empty the trees whose root is another position, such as those of a game that has ended."""
     equal = jax.tree.map(lambda a, b: (a == b).reshape(len(a), -1).all(1), tree.root_states, states)

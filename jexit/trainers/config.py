@@ -17,22 +17,30 @@ class TrainConfig(Options):
     parallel_games: int = option(64, "Games played side by side.", 1, 2**20)
     seed: int = option(0, "The seed of every random choice.", 0, MAX_SEED)
     checkpoint_every: int | None = option(
-        None, "Games between checkpoints; by default an eighth of the run.", 1, 10**9
+        None, "Games between checkpoints; by default an eighth of the run or stage.", 1, 10**9
     )
     curve_games: int = option(
         256, "Games of each match between policies at a checkpoint; 0 for none.", 0, 10**6
     )
     final_games: int = option(
-        64, "Games of the search agent's closing match; 0 for none.", 0, 10**6
+        64, "Games of each closing match of the search agents; 0 for none.", 0, 10**6
     )
 
     defaults_by_game: ClassVar[dict[str, dict[str, Any]]] = {}
+    # A resumed run may change these, since no training step depends on them.
+    loop_options: ClassVar[tuple[str, ...]] = (
+        "games",
+        "checkpoint_every",
+        "curve_games",
+        "final_games",
+    )
+
+    @property
+    def agent_simulations(self) -> int:
+        """The budget of the run's search agent in the closing matches, and by default later."""
+        return self.simulations
 
     @classmethod
     def for_game(cls, game_id: str, /, **options: Any) -> Self:
         """These `options`, and for the others the defaults that suit the game."""
         return cls.from_mapping(cls.defaults_by_game.get(game_id, {}) | options)
-
-
-# A resumed run may change these, since no training step depends on them.
-LOOP_OPTIONS = frozenset({"games", "checkpoint_every", "curve_games", "final_games"})

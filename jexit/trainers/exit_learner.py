@@ -14,9 +14,10 @@ from jexit.learning.losses import add_offsets, cross_entropy_loss, tspg_loss
 from jexit.policies.interface import Policy, probabilities
 from jexit.policies.linear import PatternPolicy, pattern_set
 from jexit.policies.models import bind, init_variables
+from jexit.search.tree import by_edge, legal_edges
 from jexit.trainers.exit_config import ExItConfig
 from jexit.trainers.interface import Metrics
-from jexit.trainers.self_play import Records, Sample, blank_sample, by_edge, legal_edges
+from jexit.trainers.self_play import Records, Sample, blank_sample
 from jexit_envs.game import Game
 
 APPRENTICES = ("ce", "tspg", "double")

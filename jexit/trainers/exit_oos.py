@@ -10,21 +10,19 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jexit.errors import InputError
 from jexit.learning.losses import cross_entropy_loss
 from jexit.learning.reservoir import Reservoir, draw, empty_reservoir, offer
 from jexit.policies.interface import Policy
 from jexit.policies.mlp import MLP
 from jexit.policies.models import bind, init_variables
-from jexit.search.devices import SHARED, SPLIT, DeviceGroup
 from jexit.search.infoset_table import InfosetTable, empty_table
-from jexit.search.memory import require_memory, size_in_bytes
+from jexit.search.memory import size_in_bytes
 from jexit.search.oos import OOSResult, capacity_for, oos, require_hidden, resolve
 from jexit.search.oos_sampling import Sampling
-from jexit.search.oos_trajectory import initial_states
 from jexit.trainers.exit_oos_config import ExItOOSConfig
-from jexit.trainers.interface import Metrics
-from jexit_envs.game import CHANCE, Game, State, select
+from jexit.trainers.interface import Metrics, Trainer
+from jexit_envs.game import CHANCE, Game, State, first_positions, select
+from jexit_envs.hidden import HiddenGame
 
 
 class ExItOOSState(NamedTuple):
@@ -42,7 +40,7 @@ class _Example(NamedTuple):
     targets: Array  # float32[A]: the search's average strategy
 
 
-class ExItOOS:
+class ExItOOS(Trainer):
     """Self-play in a card or dice game that trains one policy for both seats, `net`.
 
     `init` and `step` are pure: jit them, or vmap them over keys to train many seeds.
@@ -53,7 +51,9 @@ class ExItOOS:
       devices: the games are divided among these.
     """
 
+    game: HiddenGame
     policy_names = ("net",)
+    _split_fields = "positions", "tables"
 
     def __init__(
         self,
@@ -67,22 +67,18 @@ class ExItOOS:
         game = require_hidden(game)
         config = config or ExItOOSConfig.for_game(game.id)
         hidden_sizes = (config.width,) * (config.layers - 1) + (config.width // 2,)
-        self.game, self.config = game, config
+        super().__init__(game, config, devices)
         self.module = MLP(game.num_actions, hidden_sizes) if module is None else module
         self._optimizer = optimizer or optax.adam(config.learning_rate)
-        self._devices = DeviceGroup.of(devices, config.parallel_games)
         sampling = Sampling(config.targeting, config.targeted, config.exploration)
         self._sampling = resolve(game, sampling)
         self._capacity = config.capacity or capacity_for(
             game, config.simulations * game.max_decisions
         )
-        shapes = jax.eval_shape(lambda: self.init(jax.random.key(0)))
-        shared = size_in_bytes((shapes.reservoir, shapes.variables, shapes.optimizer_state))
-        # A step holds the old state, the new one, and the tables of the players who move.
-        require_memory(
-            5 * size_in_bytes(shapes.tables[0]) + 2 * shared * self._devices.count,
-            f"training {game.id} with these options",
-            "lower simulations, capacity, parallel_games, buffer_size or width",
+        # A step also holds the tables of the players who move.
+        tables = jax.eval_shape(lambda: empty_table(game, config.parallel_games, self._capacity))
+        self._require_memory(
+            "simulations, capacity, parallel_games, buffer_size or width", size_in_bytes(tables)
         )
 
     def init(self, key: Array) -> ExItOOSState:
@@ -93,33 +89,20 @@ class ExItOOS:
         return ExItOOSState(
             key=jax.random.key_data(key),
             games=jnp.int32(0),
-            positions=self._deal(deal_key, initial_states(game, lanes)),
+            positions=self._deal(deal_key, first_positions(game, lanes)),
             tables=tuple(empty_table(game, lanes, self._capacity) for _ in range(2)),
             reservoir=empty_reservoir(example, self.config.buffer_size),
             variables=variables,
             optimizer_state=self._optimizer.init(variables["params"]),
         )
 
-    def step(self, state: ExItOOSState) -> tuple[ExItOOSState, Metrics]:
-        """One searched move in every game, and the updates that go with them."""
-        # Each device searches its own games. All learn the same from all the games.
-        layout: Any = ExItOOSState._make([SHARED, SHARED, SPLIT, SPLIT, SHARED, SHARED, SHARED])
-        return self._devices.map(self._step, (layout,), (layout, SHARED))(state)
-
-    def grow(self, state: ExItOOSState, new_games: int) -> ExItOOSState:
-        """This method has no work to do on the host."""
-        return state
-
-    def policy(self, variables: dict[str, Any], name: str = "net") -> Policy:
-        """The network as a policy, from a state's `variables`."""
-        if name not in self.policy_names:
-            raise InputError(f"no policy {name!r}: choose from {', '.join(self.policy_names)}")
-        return bind(self.game, self.module, variables)
-
     def search_options(self, variables: dict[str, Any]) -> dict[str, Any]:
         """The keywords that make `oos`, or an `OOSAgent`, this trainer's expert."""
         policy = self.policy(variables) if self.config.playouts == "net" else None
         return {"sampling": self._sampling, "playout_policy": policy}
+
+    def _policy(self, variables: dict[str, Any], name: str) -> Policy:
+        return bind(self.game, self.module, variables)
 
     def _step(self, state: ExItOOSState) -> tuple[ExItOOSState, Metrics]:
         config, devices = self.config, self._devices
@@ -158,7 +141,7 @@ class ExItOOS:
 
         following = self._deal(deal_key, jax.vmap(game.step)(positions, found.action))
         finished = jax.vmap(game.is_terminal)(following)
-        fresh = self._deal(restart_key, initial_states(game, len(movers)))
+        fresh = self._deal(restart_key, first_positions(game, len(movers)))
         empty = empty_table(game, len(movers), self._capacity)
         tables = tuple(
             select(finished, empty, select(movers == seat, found.table, table))

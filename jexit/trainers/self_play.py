@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jexit.search.tree import edge_actions, edges_per_node
+from jexit.search.tree import edges_per_node
 from jexit_envs.game import Game, State
 
 
@@ -58,16 +58,3 @@ def empty_records(game: Game, num_lanes: int, max_moves: int) -> Records:
         lambda leaf: jnp.broadcast_to(leaf, (num_lanes, max_moves, *leaf.shape)), move
     )
     return Records(moves, jnp.zeros(num_lanes, jnp.int32))
-
-
-def legal_edges(game: Game, states: State) -> Array:
-    """bool[B, K]."""
-    return (
-        jnp.arange(edges_per_node(game))[None] < jax.vmap(game.num_legal_actions)(states)[:, None]
-    )
-
-
-def by_edge(game: Game, states: State, by_action: Array) -> Array:
-    """[B, K]: the entries of `by_action` [B, A] for the legal actions, then zeros."""
-    entries = jnp.take_along_axis(by_action, edge_actions(game, states), axis=1)
-    return jnp.where(legal_edges(game, states), entries, 0)

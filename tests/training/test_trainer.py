@@ -11,7 +11,7 @@ import pytest
 import jexit
 from jexit.learning import importance
 from jexit.policies.linear import pattern_set
-from jexit.trainers.self_play import legal_edges
+from jexit.search.tree import legal_edges
 from toy_games import Table, Treadmill, TreeGame
 
 KEY = jax.random.key(0)

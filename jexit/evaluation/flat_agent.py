@@ -1,0 +1,76 @@
+"""The agent that plays by the rollout algorithm."""
+
+import typing
+from dataclasses import KW_ONLY, dataclass, field
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jexit.errors import InputError, require_between, require_count
+from jexit.evaluation.agents import Decision
+from jexit.policies.interface import Policy, Value, as_pytree
+from jexit.search import noise
+from jexit.search.flat import Allocation, flat_monte_carlo
+from jexit.search.mcts import MAX_SIMULATIONS, require_perfect_information
+from jexit.search.settings import STATIC
+from jexit_envs.game import Game, State
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class FlatAgent:
+    """Flat Monte Carlo: plays out after each legal move, and takes the one with the best mean.
+
+    Attributes:
+      num_simulations: the play-outs of a decision, or with `per_action` of each legal move.
+      allocation: `even` takes the moves in turn. `ucb` takes the largest mean + √(2·ln t / n), and
+        in the end plays the move that it tried most.
+      playout_policy: the base policy; by default uniform.
+      max_playout_moves: a play-out is cut off after this many moves, and is then a draw, or else
+        worth what `value` (states -> float32[B], for the mover) says.
+    """
+
+    game: Game = field(metadata=STATIC)
+    num_simulations: int = field(default=800, metadata=STATIC)
+    _: KW_ONLY
+    per_action: bool = field(default=False, metadata=STATIC)
+    allocation: Allocation = field(default="even", metadata=STATIC)
+    playout_policy: Policy | None = None
+    max_playout_moves: int | None = field(default=None, metadata=STATIC)
+    value: Value | None = None
+
+    def __post_init__(self) -> None:
+        require_perfect_information(self.game)
+        require_count("simulations", self.num_simulations, MAX_SIMULATIONS)
+        if self.allocation not in typing.get_args(Allocation):
+            raise InputError(f"allocation must be even or ucb, not {self.allocation!r}")
+        if self.max_playout_moves is not None:
+            require_between("max_playout_moves", self.max_playout_moves, 0, 10**6)
+        for name in "playout_policy", "value":
+            object.__setattr__(self, name, as_pytree(getattr(self, name)))
+
+    def start(self, states: State) -> None:
+        return None
+
+    def act(self, key: Array, states: State, memory: None) -> tuple[Decision, None]:
+        search_key, tie_key = jax.random.split(key)
+        choices = jax.vmap(self.game.num_legal_actions)(states)
+        counts, means = flat_monte_carlo(
+            self.game,
+            search_key,
+            states,
+            self.num_simulations * (choices if self.per_action else jnp.minimum(choices, 1)),
+            self.allocation,
+            self.playout_policy,
+            self.value,
+            self.max_playout_moves,
+        )
+        candidates = counts > 0
+        if self.allocation == "ucb":
+            candidates &= counts == counts.max(axis=1, keepdims=True)
+        actions = noise.argmax(noise.lane_seeds(tie_key, len(counts)), means, candidates)
+        return Decision(actions, jax.nn.one_hot(actions, self.game.num_actions)), None
+
+    def advance(self, memory: None, actions: Array, states: State) -> None:
+        return None

@@ -1,0 +1,86 @@
+"""The options of a tree search, which `mcts` and `SearchAgent` both take as keywords."""
+
+import numbers
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from jexit.errors import InputError, require_between
+from jexit.policies.interface import Network, Policy, Value, as_pytree
+from jexit.search.rules import PUCT, UCT, Rule
+from jexit_envs.game import State
+
+STATIC = {"static": True}  # marks a field of a dataclass that is no leaf of its pytree
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings:
+    """`mcts` says what each field means."""
+
+    rule: Rule | None = None
+    prior: Policy | None = None
+    value: Value | None = None
+    network: Network | None = None
+    playout_policy: Policy | None = None
+    playout_weight: float | None = field(default=None, metadata=STATIC)
+    max_playout_moves: int | None = field(default=None, metadata=STATIC)
+    expansion_threshold: int = field(default=0, metadata=STATIC)
+    root_noise: float = field(default=0.0, metadata=STATIC)
+    noise_concentration: float = field(default=10.0, metadata=STATIC)
+    extension: float = field(default=0.0, metadata=STATIC)
+    choose_by: Literal["visits", "value"] = field(default="visits", metadata=STATIC)
+    temperature: ArrayLike | None = None
+    resign_below: float | None = field(default=None, metadata=STATIC)
+
+    def __post_init__(self) -> None:
+        for name in "rule", "prior", "value", "network", "playout_policy":
+            object.__setattr__(self, name, as_pytree(getattr(self, name)))
+        if self.network is not None and (self.prior is not None or self.value is not None):
+            raise InputError("`network` gives both the prior and the value: leave those out")
+        require_between("playout_weight", self.mixture, 0, 1)
+        if self.mixture < 1 and self.value is None and self.network is None:
+            raise InputError("a `playout_weight` under 1 needs a `value` or a `network`")
+        require_between("expansion_threshold", self.expansion_threshold, 0, 2**24)
+        require_between("root_noise", self.root_noise, 0, 1)
+        require_between("noise_concentration", self.noise_concentration, 0.01, 10**6)
+        if self.root_noise and not self.has_priors:
+            raise InputError("`root_noise` is added to priors: give a `prior` or a `network`")
+        require_between("extension", self.extension, 0, 10)
+        if self.choose_by not in ("visits", "value"):
+            raise InputError(f"choose_by must be visits or value, not {self.choose_by!r}")
+        if self.temperature is not None and self.choose_by == "value":
+            raise InputError("`temperature` draws a move by its visits, so it excludes choose_by")
+        if isinstance(self.temperature, numbers.Real):
+            require_between("temperature", self.temperature, 0, 10**6)
+        if self.resign_below is not None:
+            require_between("resign_below", self.resign_below, -(10**6), 10**6)
+
+    @property
+    def has_priors(self) -> bool:
+        return self.prior is not None or self.network is not None
+
+    @property
+    def selection(self) -> Any:
+        """The rule, or its default."""
+        if self.rule is not None:
+            return self.rule
+        return PUCT() if self.has_priors else UCT()
+
+    @property
+    def mixture(self) -> float:
+        """λ: the `playout_weight`, or its default."""
+        if self.playout_weight is not None:
+            return self.playout_weight
+        return float(self.value is None and self.network is None)
+
+    def estimate(self, states: State) -> tuple[Array | None, Array | None]:
+        """Logits [B, A] and the movers' values [B], each None if the search has no use for it."""
+        if self.network is not None:
+            logits, values = self.network(states)
+            return logits, values if self.mixture < 1 else None
+        logits = None if self.prior is None else self.prior(states)
+        return logits, self.value(states) if self.value is not None and self.mixture < 1 else None
