@@ -25,6 +25,7 @@ OPEN_SPIEL = {
     "breakthrough": "breakthrough",
     "connect_four": "connect_four",
     "english_draughts": "checkers",
+    "go_5": "go(board_size=5,komi=3.5)",
     "gomoku": "gomoku",
     "hex_7": "hex(board_size=7)",
     "hex_11": "hex(board_size=11)",

@@ -21,6 +21,8 @@ def accepted_values(game: Game, name: str) -> str:
         except ValueError:
             continue
         accepted.append(value)
+    if isinstance(getattr(game, name), float):
+        return f"`{name}` any number to ±{accepted[-1]}"
     if accepted[-1] == LARGEST_PARAMETER:
         return f"`{name}` from {accepted[0]}"
     even = len(accepted) > 1 and all(value % 2 == 0 for value in accepted)

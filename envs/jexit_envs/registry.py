@@ -24,13 +24,15 @@ def make(name: str, **parameters: Any) -> Game:
     Raises:
       ValueError: for an unknown name or parameter, or a size that the game does not have.
     """
-    spelled = re.sub(r"[\s-]+", "_", name.strip().lower())
-    family = re.sub(r"(_[0-9]{1,9})+$", "", spelled)
+    # A hyphen after an underscore is a minus sign.
+    spelled = re.sub(r"(?<!_)[\s-]+", "_", name.strip().lower())
+    family = re.sub(r"(_-?[0-9]{1,9}(\.[0-9]+)?)+$", "", spelled)
     if family not in _FAMILIES:
         nearest = difflib.get_close_matches(spelled, games(), n=1, cutoff=0.4)
         advice = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(games())}"
         raise ValueError(f"unknown game {name!r}: {advice}")
-    numbers = [int(number) for number in spelled.removeprefix(family).split("_")[1:]]
+    written = spelled.removeprefix(family).split("_")[1:]
+    numbers = [float(number) if "." in number else int(number) for number in written]
     names = [field.name for field in dataclasses.fields(_FAMILIES[family])]
     if len(numbers) > len(names) or not set(parameters) <= set(names[len(numbers) :]):
         given = ", ".join([*map(str, numbers), *(f"{k}={v!r}" for k, v in parameters.items())])

@@ -1,6 +1,7 @@
 """Counts of move sequences from the set-up, as generated with Ludii 1.3.12 (https://ludii.games).
 
-Fanorona's leave out the second step in one direction that Ludii allows after a withdrawal.
+Fanorona's leave out the second step in one direction that Ludii allows after a withdrawal. Go's
+come from OpenSpiel.
 """
 
 import jax
@@ -18,6 +19,8 @@ SEQUENCES = {
     "connect_four": [7, 49, 343, 2401, 16807],
     "english_draughts": [7, 49, 302, 1469, 7361, 36768],
     "fanorona": [5, 17, 64, 337, 1496, 6884, 33162],
+    "go_5": [26, 651, 15650],
+    "go_6": [37, 1333, 46692],
     "gomoku": [225, 50400],
     "hex_7": [49, 2352, 110544],
     "hex_11": [121, 14520],

@@ -6,6 +6,7 @@ from jexit_envs.boards.breakthrough import Breakthrough
 from jexit_envs.boards.connect_four import ConnectFour
 from jexit_envs.boards.english_draughts import EnglishDraughts
 from jexit_envs.boards.fanorona import Fanorona
+from jexit_envs.boards.go import Go
 from jexit_envs.boards.gomoku import Gomoku
 from jexit_envs.boards.hex import Hex
 from jexit_envs.boards.knightthrough import Knightthrough
@@ -25,6 +26,8 @@ BOARD_GAMES: tuple[Game, ...] = (
     ConnectFour(),
     EnglishDraughts(),
     Fanorona(),
+    Go(5),
+    Go(6),
     Gomoku(),
     Hex(7),
     Hex(11),
