@@ -17,16 +17,25 @@ if TYPE_CHECKING:
     from jexit.learning.losses import add_offsets, cross_entropy_loss, tspg_loss
     from jexit.learning.optimizers import centered_rmsprop
     from jexit.policies.linear import PatternPolicy
+    from jexit.policies.resnet import ResNet
     from jexit.runs.agent_names import make_agent
+    from jexit.runs.explain import explain
     from jexit.runs.loop import train
     from jexit.runs.run import Run, load
     from jexit.runs.tournaments import tournament
     from jexit.search.mcts import SearchResult, mcts
+    from jexit.search.mctx_bridge import MctxBridge
     from jexit.search.oos import oos
     from jexit.search.oos_sampling import Sampling
     from jexit.search.playouts import playout
     from jexit.search.rules import GRAVE, PUCT, UCT, Edges
     from jexit.search.tree import reroot
+    from jexit.trainers.alphago import AlphaGo
+    from jexit.trainers.alphago_config import AlphaGoConfig
+    from jexit.trainers.alphazero import AlphaZero
+    from jexit.trainers.alphazero_config import AlphaZeroConfig
+    from jexit.trainers.balance import Balance
+    from jexit.trainers.balance_config import BalanceConfig
     from jexit.trainers.exit import ExIt
     from jexit.trainers.exit_config import ExItConfig
     from jexit.trainers.exit_oos import ExItOOS
@@ -48,17 +57,25 @@ _HOMES = {
     "jexit_envs": "CHANCE Bitboard BoardGame BoardState Game Grid check_game games make",
     "jexit.errors": "InputError",
     "jexit.policies.linear": "PatternPolicy",
+    "jexit.policies.resnet": "ResNet",
     "jexit.search.playouts": "playout",
     "jexit.search.mcts": "SearchResult mcts",
     "jexit.search.tree": "reroot",
     "jexit.search.rules": "GRAVE PUCT UCT Edges",
+    "jexit.search.mctx_bridge": "MctxBridge",
     "jexit.search.oos": "oos",
     "jexit.search.oos_sampling": "Sampling",
     "jexit_envs.hidden.base": "HiddenGame",
     "jexit.learning.losses": "add_offsets cross_entropy_loss tspg_loss",
     "jexit.learning.optimizers": "centered_rmsprop",
+    "jexit.trainers.balance": "Balance",
+    "jexit.trainers.balance_config": "BalanceConfig",
     "jexit.trainers.exit": "ExIt",
     "jexit.trainers.exit_config": "ExItConfig",
+    "jexit.trainers.alphazero": "AlphaZero",
+    "jexit.trainers.alphazero_config": "AlphaZeroConfig",
+    "jexit.trainers.alphago": "AlphaGo",
+    "jexit.trainers.alphago_config": "AlphaGoConfig",
     "jexit.trainers.exit_oos": "ExItOOS",
     "jexit.trainers.exit_oos_config": "ExItOOSConfig",
     "jexit.evaluation.agents": "Decision PolicyAgent SearchAgent",
@@ -68,6 +85,7 @@ _HOMES = {
     "jexit.evaluation.exploitability": "nash_conv",
     "jexit.evaluation.ranking": "rank",
     "jexit.runs.agent_names": "make_agent",
+    "jexit.runs.explain": "explain",
     "jexit.runs.loop": "train",
     "jexit.runs.run": "Run load",
     "jexit.runs.tournaments": "tournament",

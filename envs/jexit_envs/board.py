@@ -6,7 +6,7 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jexit_envs.bitboard import Bitboard, counts, nth_cell, union
+from jexit_envs.display import Label, positions_svg
 from jexit_envs.drawing import Scenery, board_svg
 from jexit_envs.fusion import materialize
 from jexit_envs.game import Game, select
@@ -33,6 +34,10 @@ class BoardState(NamedTuple):
     memory: tuple[Bitboard, ...] = ()  # what else the rules remember, such as a chain in progress
     player: Any = np.int32(0)  # int32[]
     winner: Any = np.int32(ONGOING)  # int32[]: ONGOING, 0, 1 or DRAW
+    label: Label = Label()
+
+    def _repr_svg_(self) -> str | None:
+        return positions_svg(self)
 
     def next_turn(self) -> BoardState:
         """The same board with the other player to move."""
@@ -71,6 +76,8 @@ class BoardGame(Game):
     num_kinds: ClassVar[int] = 1
     has_pass: ClassVar[bool] = False
     piece_types: ClassVar[tuple[str, ...]] = ()  # the names of `BoardState.marks`
+    # The turns and reflections of the board that leave the rules as they are; a mirror is upright.
+    symmetry: ClassVar[Literal["none", "mirror", "half_turn", "all"]] = "none"
     suffixes: ClassVar[tuple[str, ...]] = ("",)  # what `move_suffixes` can add to a move's name
 
     @property
@@ -140,11 +147,11 @@ class BoardGame(Game):
         return lax.div(action, np.int32(self.grid.num_cells))
 
     def init(self) -> BoardState:
-        return jax.tree.map(jnp.asarray, self.setup())
+        return jax.tree.map(jnp.asarray, self.setup()._replace(label=Label(self)))
 
     def step(self, state: BoardState, action: ArrayLike) -> BoardState:
         played = _play(self, state, jnp.asarray(action, jnp.int32))
-        return _keep_where(self.is_terminal(state), state, played)
+        return _keep_where(self.is_terminal(state), state, played)._replace(label=Label(self))
 
     def current_player(self, state: BoardState) -> Array:
         return jnp.asarray(state.player)
@@ -195,13 +202,13 @@ class BoardGame(Game):
         return jnp.stack(planes, axis=-1).reshape(grid.height, grid.width, -1).astype(jnp.float32)
 
     def legal_actions(self, state: BoardState) -> list[int]:
-        return list(_host_moves(self, state).legal)
+        return list(host_moves(self, state).legal)
 
     def action_to_string(self, state: BoardState, action: ArrayLike) -> str:
         index = int(np.asarray(action))
         if not 0 <= index < self.num_actions:
             raise ValueError(f"{self.id} has actions 0 to {self.num_actions - 1}, not {index}")
-        moves = _host_moves(self, state)
+        moves = host_moves(self, state)
         name = self.move_name(index, moves.origins[index], moves.targets[index])
         return name + self.suffixes[moves.suffixes[index]]
 
@@ -211,21 +218,27 @@ class BoardGame(Game):
         `x` and `o` are the pieces of players 0 and 1, in capitals if they are marked (kings). `#`
         is a mark that nobody owns (an arrow), `.` an empty cell and a space a hole.
         """
-        symbols, width = self._symbols(state), self.grid.width
+        symbols, width = self.symbols(state), self.grid.width
         starts = reversed(range(0, len(symbols), width))
         return "/".join("".join(symbols[start : start + width]) for start in starts)
 
     def to_svg(self, state: BoardState) -> str:
         """The board with coordinates. A piece that is in the middle of its turn has a ring."""
-        remembered = {cell for board in state.memory for cell in board.cells()}
-        ringed = remembered.intersection(state.mine.cells())
+        symbols, ringed = self.symbols(state), self.in_mid_turn(state)
+        return board_svg(self.grid, self.scenery, symbols, ringed, self.caption(state))
+
+    def caption(self, state: BoardState) -> str:
+        """The game, and who is to move or has won."""
         outcomes = {0: "x (dark) wins", 1: "o (light) wins", DRAW: "draw"}
         mover = "o (light)" if int(state.player) else "x (dark)"
-        status = outcomes.get(int(state.winner), f"{mover} to move")
-        caption = f"{self.id}: {status}"
-        return board_svg(self.grid, self.scenery, self._symbols(state), ringed, caption)
+        return f"{self.id}: {outcomes.get(int(state.winner), f'{mover} to move')}"
 
-    def _symbols(self, state: BoardState) -> list[str]:
+    def in_mid_turn(self, state: BoardState) -> set[int]:
+        """The cells of the mover's pieces that the rules remember."""
+        remembered = {cell for board in state.memory for cell in board.cells()}
+        return remembered.intersection(state.mine.cells())
+
+    def symbols(self, state: BoardState) -> list[str]:
         """What `to_text` shows in each cell."""
         grid = self.grid
         symbols = [" " if cell in grid.holes else "." for cell in range(grid.num_cells)]
@@ -256,23 +269,23 @@ def _keep_where(condition: Array, old: BoardState, new: BoardState) -> BoardStat
     return jax.tree.map(blend, old, new)
 
 
-class _HostMoves(NamedTuple):
+class HostMoves(NamedTuple):
     legal: list[int]
     origins: list[int]  # by action
     targets: list[int]  # by action
     suffixes: list[int]  # by action
 
 
-def _host_moves(game: BoardGame, state: BoardState) -> _HostMoves:
+def host_moves(game: BoardGame, state: BoardState) -> HostMoves:
     """Naming all the moves of a position costs one call of compiled code."""
     leaves, structure = jax.tree.flatten(state)
     return _remembered_moves(game, structure, tuple(np.asarray(leaf)[()] for leaf in leaves))
 
 
 @functools.lru_cache(maxsize=256)
-def _remembered_moves(game: BoardGame, structure: Any, leaves: tuple[Any, ...]) -> _HostMoves:
+def _remembered_moves(game: BoardGame, structure: Any, leaves: tuple[Any, ...]) -> HostMoves:
     table = np.asarray(move_table(game, jax.tree.unflatten(structure, leaves)))
-    return _HostMoves(np.flatnonzero(table[0]).tolist(), *table[1:].tolist())
+    return HostMoves(np.flatnonzero(table[0]).tolist(), *table[1:].tolist())
 
 
 @functools.partial(jax.jit, static_argnums=0)

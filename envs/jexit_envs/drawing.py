@@ -6,17 +6,21 @@ Lengths are in cells: neighbouring centres are 1 apart, `a1` is at (0, 0), and y
 import functools
 import html
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from jexit_envs.grid import Grid
+from jexit_envs.grid import Grid, Offset
 
 Point = tuple[float, float]
 
 PLAYER_COLOURS = ("#26364d", "#fffdf7")
-_PAPER, _WOOD, _SHADE, _INK = "#ece7dc", "#e2c08d", "#b98d55", "#5b4630"
+_PAPER, WOOD, _SHADE, _INK = "#ece7dc", "#e2c08d", "#b98d55", "#5b4630"
 _ARROW, _ACCENT = "#8c2f24", "#e08a00"
+_HEAT, _POINTER = "#d7301f", "#1b6ca8"
 _PIXELS_A_CELL = 40
+_GALLERY_PIXELS, _CAPTION_PIXELS = 960, 24
+_SIZE = re.compile(r'<svg[^>]*? width="([\d.]+)"[^>]*? height="([\d.]+)"')
 _CROWN = "m-.2 .14l-.03-.27l.13 .11l.1-.18l.1 .18l.13-.11l-.03 .27z"
 _CROSS = "m-.22-.22l.44 .44m0-.44l-.44 .44"
 
@@ -51,12 +55,12 @@ def polygon(corners: Iterable[Point], fill: str) -> str:
     return f'<polygon points="{" ".join(map(_point, corners))}" fill="{html.escape(fill)}"/>'
 
 
-def label(at: Point, text: str) -> str:
+def label(at: Point, text: str, colour: str = _INK) -> str:
     """SVG text, centred on a point."""
     # Browsers round tiny font sizes, so the text is set large and scaled down.
     return (
         f'<text transform="translate({_point(at)}) scale(.02)" y="6" font-size="17" '
-        f'text-anchor="middle" fill="{_INK}" stroke="none">{html.escape(text)}</text>'
+        f'text-anchor="middle" fill="{colour}" stroke="none">{html.escape(text)}</text>'
     )
 
 
@@ -71,6 +75,46 @@ def piece(at: Point, symbol: str) -> str:
     return disc + crown if symbol.isupper() else disc
 
 
+def ring(at: Point) -> str:
+    """What singles out a cell or its piece."""
+    return _circle(at, 0.43, f'stroke="{_ACCENT}" stroke-width=".08"')
+
+
+def arrow(start: Point, end: Point, width: float = 0.08) -> str:
+    """From near one centre to near another."""
+    tail, tip = complex(*start), complex(*end)
+    along = (tip - tail) / abs(tip - tail)
+    tail, tip = tail + 0.2 * along, tip - 0.3 * along
+    points = tail, tip, tip - along * (0.18 + 0.15j), tip, tip - along * (0.18 - 0.15j)
+    path = "M{}L{}M{}L{}L{}".format(*(_point((z.real, z.imag)) for z in points))
+    return f'<path d="{path}" stroke="{_POINTER}" stroke-width="{width:.3f}"/>'
+
+
+def arrows(grid: Grid, moves: Iterable[tuple[int, int, float]]) -> str:
+    """The heaviest few of these (origin, target, weight), wider by their weight."""
+    heaviest, centres = sorted(moves, key=lambda move: -move[2])[:5], _centres(grid)
+    return "".join(
+        arrow(centres[origin], centres[target], 0.03 + 0.09 * weight / heaviest[0][2])
+        for origin, target, weight in heaviest
+        if weight > 0 and origin != target
+    )
+
+
+def heat(grid: Grid, shares: Mapping[int, float], symbols: Sequence[str]) -> tuple[str, str]:
+    """For under the pieces, cells tinted by their shares; for over them, those in per cent."""
+    most, tints, numbers = max(shares.values(), default=0), [], []
+    for cell, share in shares.items():
+        if share > 0:
+            tint = polygon(cell_outline(grid, *grid.coordinates(cell)), _HEAT)
+            tints.append(f'<g fill-opacity="{0.85 * share / most:.3f}" stroke="none">{tint}</g>')
+        if share >= 0.005:
+            on_dark = symbols[cell] in "xX" or (share > 0.6 * most and symbols[cell] not in "oO")
+            numbers.append(
+                label(_centres(grid)[cell], f"{100 * share:.0f}", "white" if on_dark else "black")
+            )
+    return "".join(tints), "".join(numbers)
+
+
 def board_svg(
     grid: Grid,
     scenery: Scenery,
@@ -78,29 +122,96 @@ def board_svg(
     ringed: Collection[int] = (),
     caption: str = "",
     underlay: str = "",
+    overlay: str = "",
 ) -> str:
-    """A whole picture, from the symbol of each cell. `underlay` is SVG to put under the pieces."""
+    """A whole board, from the symbol of each cell, with SVG to put under and over the pieces."""
     (left, top, right, bottom), board = _empty_board(grid, scenery)
     spare = max(0, 0.19 * len(caption) + 0.4 - (right - left)) / 2
-    left, width, height = left - spare, right - left + 2 * spare, bottom - top + 0.55
     centres = _centres(grid)
-    ring = f'stroke="{_ACCENT}" stroke-width=".08"'
-    return "".join(
-        [
-            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width * _PIXELS_A_CELL:.0f}" '
-            f'height="{height * _PIXELS_A_CELL:.0f}" '
-            f'viewBox="{left:.3f} {top:.3f} {width:.3f} {height:.3f}" font-family="sans-serif" '
-            f'fill="none" stroke="{_INK}" stroke-width=".03" stroke-linecap="round" role="img">',
-            f"<title>{html.escape(caption)}</title>",
-            _panel(left, top, left + width, top + height, _PAPER),
-            board,
-            underlay,
-            *(piece(centres[cell], symbol) for cell, symbol in enumerate(symbols)),
-            *(_circle(centres[cell], 0.43, ring) for cell in ringed),
-            label((left + width / 2, bottom + 0.15), caption),
-            "</svg>",
-        ]
+    parts = [
+        board,
+        underlay,
+        *(piece(centres[cell], symbol) for cell, symbol in enumerate(symbols)),
+        *(ring(centres[cell]) for cell in ringed),
+        overlay,
+        label(((left + right) / 2, bottom + 0.15), caption),
+    ]
+    return picture((left - spare, top, right + spare, bottom + 0.55), caption, parts)
+
+
+def picture(
+    bounds: Sequence[float], title: str, parts: Iterable[str], pixels: float = _PIXELS_A_CELL
+) -> str:
+    """An SVG document of `parts` on paper that has the `bounds` left, top, right and bottom."""
+    left, top, right, bottom = bounds
+    width, height = right - left, bottom - top
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width * pixels:.0f}" '
+        f'height="{height * pixels:.0f}" '
+        f'viewBox="{left:.3f} {top:.3f} {width:.3f} {height:.3f}" font-family="sans-serif" '
+        f'fill="none" stroke="{_INK}" stroke-width=".03" stroke-linecap="round" role="img">'
+        f"<title>{html.escape(title)}</title>{_panel(left, top, right, bottom, _PAPER)}"
+        f"{''.join(parts)}</svg>"
     )
+
+
+def gallery_svg(pictures: Sequence[str], caption: str) -> str:
+    """SVG documents side by side, four to a row."""
+    columns, (width, height) = min(len(pictures), 4), (side + 8 for side in _largest(pictures))
+    scale = min(1, _GALLERY_PIXELS / (columns * width))
+    tiles = "".join(
+        f'<g transform="scale({scale:.4f}) translate({n % columns * width} {n // columns * height})">'
+        f"{each}</g>"
+        for n, each in enumerate(pictures)
+    )
+    bottom = scale * height * math.ceil(len(pictures) / columns)
+    footer = _caption(bottom, caption)
+    return _sheet(scale * columns * width, bottom + _CAPTION_PIXELS * bool(caption), tiles + footer)
+
+
+def animation_svg(frames: Sequence[str], captions: Sequence[str]) -> str:
+    """SVG documents shown for a second each, and the last for three, over and over.
+
+    A viewer that does not animate shows the last.
+    """
+    (width, height), seconds, parts = _largest(frames), len(frames) + 2, []
+    for index, (frame, caption) in enumerate(zip(frames, captions, strict=True)):
+        is_last = index == len(frames) - 1
+        times = f"0;{index / seconds:.6f};{1 if is_last else (index + 1) / seconds:.6f}"
+        parts.append(
+            f'<g display="{"inline" if is_last else "none"}"><animate attributeName="display" '
+            f'values="none;inline;none" keyTimes="{times}" calcMode="discrete" dur="{seconds}s" '
+            f'repeatCount="indefinite"/>{frame}{_caption(height, caption)}</g>'
+        )
+    widest = max(width, 8 * max(map(len, captions)))
+    return _sheet(widest, height + _CAPTION_PIXELS, "".join(parts))
+
+
+def coordinate_labels(grid: Grid, gap: float) -> Iterator[tuple[tuple[float, float], str]]:
+    """By (column, row): letters below, and numbers on the right, where no outline has a letter."""
+    places = [grid.coordinates(cell) for cell in grid.full.cells()]
+    for column, row in dict(reversed(places)).items():
+        yield (column, row - gap), grid.name(column)[0]
+    for row, column in {row: column for column, row in places}.items():
+        yield (column + gap, row), str(row + 1)
+
+
+def _largest(pictures: Sequence[str]) -> tuple[float, float]:
+    """The greatest width and height, in pixels. A picture that states none counts as a square."""
+    sizes = [found.groups() if (found := _SIZE.search(each)) else (300, 300) for each in pictures]
+    return max(float(width) for width, _ in sizes), max(float(height) for _, height in sizes)
+
+
+def _sheet(width: float, height: float, contents: str) -> str:
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" '
+        f'viewBox="0 0 {width:.0f} {height:.0f}">{contents}</svg>'
+    )
+
+
+def _caption(top: float, text: str) -> str:
+    style = 'font-family="sans-serif" font-size="14" fill="#777"'
+    return f'<text x="4" y="{top + 17:.0f}" {style}>{html.escape(text)}</text>'
 
 
 @functools.lru_cache(maxsize=64)
@@ -117,12 +228,12 @@ def _empty_board(grid: Grid, scenery: Scenery) -> tuple[tuple[float, ...], str]:
     overhang = max(radii, default=0)
     if scenery.lines:
         edge = 0.55 + overhang
-        parts = [_panel(-edge, 1 - grid.height - edge, grid.width - 1 + edge, edge, _WOOD)]
+        parts = [_panel(-edge, 1 - grid.height - edge, grid.width - 1 + edge, edge, WOOD)]
     else:
         parts = [
             polygon(
                 cell_outline(grid, *place),
-                _SHADE if scenery.chequered and sum(place) % 2 == 0 else _WOOD,
+                _SHADE if scenery.chequered and sum(place) % 2 == 0 else WOOD,
             )
             for place in places
         ]
@@ -135,7 +246,8 @@ def _empty_board(grid: Grid, scenery: Scenery) -> tuple[tuple[float, ...], str]:
         parts.append(f'<path d="M{_point(centres[start])}{arc}"/>')
     if scenery.owned_sides:
         parts += _owned_sides(grid, places)
-    labels = list(_coordinates(grid, places, gap=0.9 + overhang + 0.15 * scenery.owned_sides))
+    gap = 0.9 + overhang + 0.15 * scenery.owned_sides
+    labels = [(cell_centre(grid, *place), text) for place, text in coordinate_labels(grid, gap)]
     parts += [label(*each) for each in labels]
 
     margin = 0.8 + overhang
@@ -146,17 +258,7 @@ def _empty_board(grid: Grid, scenery: Scenery) -> tuple[tuple[float, ...], str]:
     return (*low, *high), "".join(parts)
 
 
-def _coordinates(
-    grid: Grid, places: list[tuple[int, int]], gap: float
-) -> Iterator[tuple[Point, str]]:
-    """Letters under the columns, and numbers on the right, where no outline puts a letter."""
-    for column, row in dict(reversed(places)).items():
-        yield cell_centre(grid, column, row - gap), grid.name(column)[0]
-    for row, column in {row: column for column, row in places}.items():
-        yield cell_centre(grid, column + gap, row), str(row + 1)
-
-
-def _owned_sides(grid: Grid, places: list[tuple[int, int]]) -> Iterator[str]:
+def _owned_sides(grid: Grid, places: list[Offset]) -> Iterator[str]:
     paths = ["", ""]
     for column, row in places:
         corners = cell_outline(grid, column, row)

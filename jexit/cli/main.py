@@ -8,24 +8,24 @@ from typing import Any
 
 from jexit.cli.arguments import Parser, add_field, describe, flag
 from jexit.cli.bench import Bench
+from jexit.cli.explain import Explain
 from jexit.cli.exploit import Exploit
 from jexit.cli.games import Games
 from jexit.cli.match import Match, Tournament
+from jexit.cli.play import Play
 from jexit.cli.rank import Rank
 from jexit.cli.report import Report
 from jexit.cli.train import Train, add_method_options
-from jexit.errors import InputError, suggest
+from jexit.errors import HostLost, InputError, suggest
 
 COMMANDS: dict[str, Any] = {
     command.__name__.lower(): command
-    for command in (Games, Train, Match, Tournament, Rank, Exploit, Report, Bench)
+    for command in (Games, Train, Match, Tournament, Rank, Exploit, Explain, Play, Report, Bench)
 }
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    if argv is None:
-        sys.unraisablehook = _report_unless_abandoned_read
     try:
         if words and words[0] not in ("-h", "--help"):
             _run(words[0], words[1:])
@@ -36,17 +36,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"jexit: {' '.join(str(error).splitlines())}", file=sys.stderr)
         return 2
+    except HostLost as error:
+        print(f"jexit: {error}", file=sys.stderr, flush=True)
+        os._exit(1)  # an orderly exit would wait for the lost host
     except KeyboardInterrupt:
         advice = "; --resume goes on from what was saved" * (words[0] in ("train", "tournament"))
         print(f"jexit: interrupted{advice}", file=sys.stderr)
         return 130
     return 0
-
-
-def _report_unless_abandoned_read(unraisable: Any) -> None:
-    """When one array of a checkpoint is damaged, Orbax leaves the other reads to fail aloud."""
-    if str(unraisable.exc_value) != "Event loop is closed":
-        sys.__unraisablehook__(unraisable)
 
 
 def _overview() -> str:

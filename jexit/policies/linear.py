@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import flax.linen as nn
@@ -15,6 +16,16 @@ from jexit.policies.interface import PerPlayer
 from jexit.policies.patterns import PatternSet, atomic_patterns, pack
 from jexit.policies.schedule import Shape, schedule
 from jexit_envs.board import BoardGame, BoardState
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class BoundPatterns(PerPlayer):
+    """A `PatternPolicy` with its variables, which it keeps so that it can be explained."""
+
+    game: BoardGame = field(metadata={"static": True})
+    patterns: PatternSet
+    weights: Array  # float32[2, max_patterns]
 
 
 class PatternPolicy(nn.Module):
@@ -40,19 +51,20 @@ class PatternPolicy(nn.Module):
         return self._policy(weights, PatternSet(**patterns))(states)
 
     @nn.nowrap
-    def policy(self, variables: Mapping[str, Any]) -> PerPlayer:
+    def policy(self, variables: Mapping[str, Any]) -> BoundPatterns:
         """`apply` with these variables, in the form that search runs fastest."""
         return self._policy(variables["params"]["weights"], pattern_set(variables))
 
     @nn.nowrap
-    def _policy(self, weights: Array, patterns: PatternSet) -> PerPlayer:
+    def _policy(self, weights: Array, patterns: PatternSet) -> BoundPatterns:
         window = geometry.window(self.game, self.long_diagonals)
         shape = Shape(self.game, window, on_cpu=jax.default_backend() == "cpu")
         schedules = schedule(shape, patterns)
         by_row = jnp.pad(weights, ((0, 0), (0, 1)))[
             jnp.arange(2)[:, None, None], schedules.patterns
         ]
-        return PerPlayer(self.game, Partial(_logits_for(shape), schedules, by_row))
+        logits = Partial(_logits_for(shape), schedules, by_row)
+        return BoundPatterns(self.game, logits, patterns, weights)
 
     @nn.nowrap
     def _atomic_set(self) -> dict[str, Array]:

@@ -156,11 +156,3 @@ def unpack(packed: PatternSet) -> list[list[Pattern]]:
         [pattern(*row) for row in zip(*arrays, strict=True) if row[0] != Anchor.UNUSED]
         for arrays in players
     ]
-
-
-def describe(game: BoardGame, pattern: Pattern) -> str:
-    """One line, such as `to; friend (1, 0); not enemy (0, 2)`, with offsets as (right, up)."""
-    names = SUBJECTS + game.piece_types
-    anchor = {Anchor.TARGET: "to", Anchor.ORIGIN: "from", Anchor.BOTH: f"to, from {pattern.origin}"}
-    tests = (f"{'not ' * (test % 2)}{names[test // 2]} {offset}" for offset, test in pattern.tests)
-    return "; ".join([anchor[pattern.anchor], *tests])

@@ -1,34 +1,53 @@
-"""The frame of a self-contained HTML page. Every `str` but a chart or a part is escaped."""
+"""Self-contained HTML, as a page or within a notebook. Every `str` but a part is escaped."""
 
 import html
 from collections.abc import Iterable, Sequence
 
+# All rules are under one class, so that they leave the rest of a notebook as it is.
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 66rem;
-       margin: 2rem auto; padding: 0 1rem }
-h1 { margin-bottom: 0 } h2 { font-size: 1.05rem; margin: 0 } p { margin: .25rem 0 .75rem }
-main { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr));
-       gap: 2rem; margin-top: 1.5rem }
-section p { color: #555; font-size: .9rem } svg { width: 100%; height: auto }
-.wide { grid-column: 1 / -1 } .wide svg { width: auto; max-width: 100% }
-table { border-collapse: collapse; font-size: .9rem } th { text-align: left }
-td, th { padding: .15rem 1rem .15rem 0; border-bottom: 1px solid #e4e4e4 }
-td:first-child { overflow-wrap: anywhere }
+.jexit { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 66rem;
+         padding: .5rem 1rem; box-sizing: border-box }
+body > .jexit { margin: 1.5rem auto }
+.jexit h1 { margin: .5rem 0 0 } .jexit h2 { font-size: 1.05rem; margin: 0 }
+.jexit p { margin: .25rem 0 .75rem } .jexit section p { color: #555; font-size: .9rem }
+.jexit .parts { display: grid; gap: 2rem; margin-top: 1rem;
+                grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
+.jexit svg { width: 100%; height: auto }
+.jexit .wide { grid-column: 1 / -1 } .jexit .wide svg { width: auto; max-width: 100% }
+.jexit table { border-collapse: collapse; font-size: .9rem; color: #222 }
+.jexit td, .jexit th { padding: .15rem 1rem .15rem 0; border-bottom: 1px solid #e4e4e4;
+                       text-align: left; background: white }
+.jexit td:first-child { overflow-wrap: anywhere }
+.jexit .deck { display: grid; gap: .75rem;
+               grid-template-columns: repeat(auto-fill, minmax(min(14rem, 100%), 1fr)) }
+.jexit .card { border: 1px solid #e4e4e4; border-top: 4px solid #999; border-radius: 4px;
+               padding: .5rem .7rem; font-size: .9rem; line-height: 1.3 }
+.jexit .good { border-top-color: #0072b2 } .jexit .bad { border-top-color: #d55e00 }
+.jexit .card svg { display: block; margin: 0 auto .5rem }
+.jexit .card p { font-size: .8rem; margin: .3rem 0 0 }
 """
 
 
 def page(title: str, summary: Iterable[str], sections: Iterable[str]) -> str:
-    lines = "".join(f"<p>{html.escape(line)}</p>" for line in summary)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{html.escape(title)}</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>{html.escape(title)}</h1>{lines}\n<main>{''.join(sections)}</main></body></html>\n"
+        f"<title>{html.escape(title)}</title></head>\n"
+        f"<body>{fragment(title, summary, sections)}</body></html>\n"
+    )
+
+
+def fragment(title: str, summary: Iterable[str], sections: Iterable[str]) -> str:
+    """What a `page` shows, for a `_repr_html_`."""
+    heading = f"<h1>{html.escape(title)}</h1>" if title else ""
+    return (
+        f'<div class="jexit"><style>{_STYLE}</style>{heading}{_paragraphs(summary)}\n'
+        f'<div class="parts">{"".join(sections)}</div></div>'
     )
 
 
 def section(heading: str, caption: str, part: str, *, wide: bool = False) -> str:
-    """`part` is a chart or a `table`."""
+    """`part` is a picture, a `table` or a `deck`."""
     opening = '<section class="wide">' if wide else "<section>"
     return (
         f"{opening}<h2>{html.escape(heading)}</h2><p>{html.escape(caption)}</p>{part}</section>\n"
@@ -42,3 +61,17 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         )
 
     return f"<table>{line('th', headings)}{''.join(line('td', row) for row in rows)}</table>"
+
+
+def card(part: str, title: str, lines: Iterable[str], sign: int) -> str:
+    """A picture over its text, coloured as good for a `sign` of 1 and as bad for −1."""
+    kind = {1: "card good", -1: "card bad", 0: "card"}[sign]
+    return f'<div class="{kind}">{part}<b>{html.escape(title)}</b>{_paragraphs(lines)}</div>'
+
+
+def deck(cards: Iterable[str]) -> str:
+    return f'<div class="deck">{"".join(cards)}</div>'
+
+
+def _paragraphs(lines: Iterable[str]) -> str:
+    return "".join(f"<p>{html.escape(line)}</p>" for line in lines)

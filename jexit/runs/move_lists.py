@@ -48,24 +48,30 @@ def write_games(
     if [] in actions:
         raise InputError(f"{places[actions.index([])]} has no move, which a line cannot express")
     names = _translate(game, actions, places, Replay.play_actions, game.checked_step)
-    lines = [f"# {line}" for line in (comment or game.id).splitlines()]
-    for place, moves in zip(places, names, strict=True):
+    write_names(path, names, comment or game.id)
+
+
+def write_names(path: str | os.PathLike[str], games: Iterable[Sequence[str]], comment: str) -> None:
+    """`write_games` for moves that are named already, and known to be legal."""
+    lines = [f"# {line}" for line in comment.splitlines()]
+    for moves in games:
         words = ["".join(name.split()) for name in moves]
         lines.append(" ".join(words))
         if _split(lines[-1]) != words:
-            raise InputError(f'{place}: a move list cannot hold a move with # , ; or " in its name')
+            raise InputError('a move list cannot hold a move with # , ; or " in its name')
     write_text(Path(path), "".join(f"{line}\n" for line in lines))
 
 
-def play_moves(game: Game, text: str) -> State:
-    """The position after one line of moves."""
-    state = game.init()
+def parse_moves(game: Game, text: str) -> tuple[list[int], State]:
+    """The actions in one line of moves, and the position after them."""
+    actions, state = [], game.init()
     for number, move in enumerate(_split(text), start=1):
         try:
-            state = game.checked_step(state, game.string_to_action(state, move))
+            actions.append(game.string_to_action(state, move))
         except ValueError as error:
             raise InputError(f"move {number}: {error}") from None
-    return state
+        state = game.checked_step(state, actions[-1])
+    return actions, state
 
 
 def _split(line: str) -> list[str]:

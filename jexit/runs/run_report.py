@@ -16,9 +16,10 @@ from jexit.evaluation.payoffs import SCORES, GameResult
 from jexit.evaluation.ranking import Ranking, rank
 from jexit.learning.losses import add_offsets
 from jexit.policies.linear import pattern_set
-from jexit.policies.patterns import Anchor, describe, unpack
+from jexit.policies.patterns import Anchor
 from jexit.runs import files, html
-from jexit.runs.assessment import games_of
+from jexit.runs.assessment import games_of, headlines
+from jexit.runs.explanation import report_sections
 from jexit.runs.figures import Curve, heat_map, histogram, line_chart
 from jexit.runs.run import Run
 from jexit_envs import BoardGame
@@ -33,6 +34,10 @@ _APART = {
 
 
 def write_run_report(runs: Sequence[Run], path: Path) -> None:
+    files.write_text(path, html.page(*report_parts(runs)))
+
+
+def report_parts(runs: Sequence[Run]) -> tuple[str, list[str], list[str]]:
     """With several runs, win rates are their means and the other charts are the first run's."""
     first = runs[0]
     if any((run.game, run.policy_names) != (first.game, first.policy_names) for run in runs):
@@ -50,15 +55,11 @@ def write_run_report(runs: Sequence[Run], path: Path) -> None:
     except (KeyError, TypeError, IndexError, AttributeError) as error:
         raise InputError(f"the stored results of {first.folder} are damaged ({error!r})") from error
     options = html.table(("Option", "Value"), dataclasses.asdict(first.config).items())
-    sections.append(html.section("Options", "As stored in run.json.", options))
-    files.write_text(path, html.page(f"{first.game.id} by {first.method}", summary, sections))
-
-
-def headlines(evaluation: dict[str, Any], policy_names: Sequence[str]) -> list[dict[str, Any]]:
-    """Those of a checkpoint's matches that say the most."""
-    pairs = (policy_names[0], "random"), ("tspg", policy_names[0]), ("rl", "sl")
-    matches = evaluation["matches"]
-    return [m for pair in pairs for m in matches if (m["first"], m["second"]) == pair]
+    sections += [
+        *report_sections(first),
+        html.section("Options", "As stored in run.json.", options),
+    ]
+    return f"{first.game.id} by {first.method}", summary, sections
 
 
 def summarize(run: Run) -> list[str]:
@@ -235,10 +236,3 @@ def _weights(run: Run) -> Iterator[str]:
     used = patterns.anchors != Anchor.UNUSED
     chart = histogram({"ce": ce[used], "tspg": tspg[used]}, "weight")
     yield html.section("Weights", f"Of both players' {used.sum()} patterns.", chart)
-    own = unpack(patterns)[0]
-    heaviest = np.argsort(-np.abs(ce[0, : len(own)]))[:12]
-    rows = [
-        (describe(run.game, own[i]), f"{ce[0, i]:+.2f}", f"{tspg[0, i]:+.2f}") for i in heaviest
-    ]
-    caption = "The first player's, with cells as (right, up) from the move, in any orientation."
-    yield html.section("Heaviest patterns", caption, html.table(("Pattern", "ce", "tspg"), rows))

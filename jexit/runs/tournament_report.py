@@ -16,7 +16,18 @@ from jexit.runs.figures import Curve, heat_map, line_chart
 _MOST_MAPPED = 48  # a heat map of more agents cannot be read
 
 
+class Results(list[GameResult]):
+    """A tournament's games, which a notebook draws as its report."""
+
+    def _repr_html_(self) -> str:
+        return html.fragment(*_report(self))
+
+
 def write_tournament_report(results: Sequence[GameResult], path: Path) -> None:
+    files.write_text(path, html.page(*_report(results)))
+
+
+def _report(results: Sequence[GameResult]) -> tuple[str, list[str], list[str]]:
     ranking, table = rank(results), tabulate(results)
     names, mass = list(ranking.elo), ranking.alpha_rank_mass
     rows = [
@@ -42,7 +53,7 @@ def write_tournament_report(results: Sequence[GameResult], path: Path) -> None:
         html.section("Payoffs", caption, heat_map(names[:_MOST_MAPPED], rates), wide=True)
     )
     summary = [f"{len(results):,} games among {len(names)} agents."]
-    files.write_text(path, html.page("Tournament", summary, sections))
+    return "Tournament", summary, sections
 
 
 def _checkpoint_curves(results: Sequence[GameResult]) -> dict[str, Curve]:

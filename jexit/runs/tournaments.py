@@ -19,7 +19,7 @@ from jexit.runs.agent_names import expand_checkpoints, make_agent, parse_run_nam
 from jexit.runs.progress import progress_bar
 from jexit.runs.results_csv import read_results, write_results
 from jexit.runs.run import load
-from jexit.runs.tournament_report import write_tournament_report
+from jexit.runs.tournament_report import Results, write_tournament_report
 from jexit_envs import Game
 
 FORMAT = 1
@@ -99,7 +99,7 @@ def tournament(
             write_results(path, results)
             bar.say(f"{first!r} v {second!r}: {result.win_rate:.1%}")
         write_tournament_report(results, path.with_suffix(".html"))
-    return results
+    return Results(results)
 
 
 def _checkpoint_of(game: Game, name: str) -> int | None:

@@ -5,7 +5,7 @@ import pytest
 
 import jexit
 from jexit.runs import move_lists
-from jexit.runs.move_lists import play_moves, read_games, write_games
+from jexit.runs.move_lists import parse_moves, read_games, write_games
 
 FOUR = jexit.make("connect_four")
 CLEAN, ACTIONS = "d e d\na b c g\n", [[3, 4, 3], [0, 1, 2, 6]]
@@ -117,6 +117,8 @@ def test_a_game_with_a_notation_of_its_own(read, tmp_path):
 
 
 def test_one_line_gives_a_position():
-    assert FOUR.to_text(play_moves(FOUR, "D, e d")).endswith("...x.../...xo..")
+    actions, state = parse_moves(FOUR, "D, e d")
+    assert actions == ACTIONS[0]
+    assert FOUR.to_text(state).endswith("...x.../...xo..")
     with pytest.raises(jexit.InputError, match="move 2: 'h' is not a legal move"):
-        play_moves(FOUR, "d h")
+        parse_moves(FOUR, "d h")

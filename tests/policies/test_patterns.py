@@ -15,7 +15,6 @@ from jexit.policies.patterns import (
     Anchor,
     Pattern,
     atomic_patterns,
-    describe,
     instances,
     merge,
     pack,
@@ -45,7 +44,6 @@ def test_the_number_of_orientations(game, counts):
 def test_patterns_survive_packing():
     patterns = [atomic_patterns(BREAKTHROUGH), [Pattern(Anchor.BOTH, (((1, -2), ENEMY),), (1, 1))]]
     assert unpack(pack(patterns, 100)) == patterns
-    assert describe(BREAKTHROUGH, patterns[1][0]) == "to, from (1, 1); enemy (1, -2)"
     with pytest.raises(jexit.InputError, match="at least 94"):
         pack(patterns, 50)
 

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jexit_envs.display import Label, positions_svg
 from jexit_envs.fusion import materialize
 from jexit_envs.game import require_range, select
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
@@ -32,6 +33,10 @@ class GoofspielState(NamedTuple):
     tied: Array  # int32[]: the set of cards that both bid in the same round
     lead: Array  # int32[]: the points of player 0 less those of player 1
     turn: Array  # int32[]: the moves so far, two a round
+    label: Label = Label()
+
+    def _repr_svg_(self) -> str | None:
+        return positions_svg(self)
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,9 @@ class Goofspiel(HiddenGame):
         def side() -> Side:
             return Side(*map(jnp.int32, (2**self.size - 1, 0, 0, 0)))
 
-        return GoofspielState(side(), side(), *map(jnp.int32, (0, 0, 0)))
+        return GoofspielState(side(), side(), *map(jnp.int32, (0, 0, 0)))._replace(
+            label=Label(self)
+        )
 
     def step(self, state: GoofspielState, action: ArrayLike) -> GoofspielState:
         action, round_index = jnp.asarray(action, jnp.int32), state.turn >> 1

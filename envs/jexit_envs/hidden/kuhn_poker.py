@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jexit_envs.display import Label, positions_svg
 from jexit_envs.game import CHANCE, select
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
@@ -21,6 +22,10 @@ class KuhnState(NamedTuple):
     second: Array  # int32[]: the card of player 1
     bets: Array  # int32[]: bit t is set if turn t was a bet
     turn: Array  # int32[]: the players' moves so far; −2 and −1 are the deals
+    label: Label = Label()
+
+    def _repr_svg_(self) -> str | None:
+        return positions_svg(self)
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class KuhnPoker(HiddenGame):
         return 12
 
     def init(self) -> KuhnState:
-        return KuhnState(*map(jnp.int32, (-1, -1, 0, -2)))
+        return KuhnState(*map(jnp.int32, (-1, -1, 0, -2)))._replace(label=Label(self))
 
     def step(self, state: KuhnState, action: ArrayLike) -> KuhnState:
         action = jnp.asarray(action, jnp.int32)

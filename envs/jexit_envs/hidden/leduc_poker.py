@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jexit_envs.display import Label, positions_svg
 from jexit_envs.game import CHANCE, select
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
@@ -25,6 +27,10 @@ class LeducState(NamedTuple):
     board: Array  # int32[]: the public card
     betting: Array  # int32[]: two bits a turn, holding its action + 1, or 0 if it was not taken
     turn: Array  # int32[]: 0 to 3 in the first round, and 4 to 7 in the second
+    label: Label = Label()
+
+    def _repr_svg_(self) -> str | None:
+        return positions_svg(self)
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class LeducPoker(HiddenGame):
         return 288
 
     def init(self) -> LeducState:
-        return LeducState(*map(jnp.int32, (-1, -1, -1, 0, 0)))
+        return LeducState(*map(jnp.int32, (-1, -1, -1, 0, 0)))._replace(label=Label(self))
 
     def step(self, state: LeducState, action: ArrayLike) -> LeducState:
         action = jnp.asarray(action, jnp.int32)
@@ -121,7 +127,7 @@ class LeducPoker(HiddenGame):
         return jnp.where(_dealing(state), deals, repeats)
 
     def action_to_string(self, state: LeducState, action: ArrayLike) -> str:
-        dealing = _dealing(LeducState(*map(np.asarray, state)))  # type: ignore[arg-type]
+        dealing = _dealing(jax.tree.map(np.asarray, state))
         return (_CARDS if dealing else _MOVES)[int(np.asarray(action))]
 
     def describe(self, state: LeducState, viewer: int | None) -> dict[str, list[str]]:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jexit_envs.display import Label, positions_svg
 from jexit_envs.game import CHANCE, require_range, select
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
@@ -19,6 +20,10 @@ class LiarsDiceState(NamedTuple):
     dice: Array  # int32[]: a hand of 12 bits a player, in which two bits count each face
     bids: Array  # int32[]: bit a is set once a player has taken action a; bids only rise
     turn: Array  # int32[]: the players' moves so far; negative while dice are rolled
+    label: Label = Label()
+
+    def _repr_svg_(self) -> str | None:
+        return positions_svg(self)
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class LiarsDice(HiddenGame):
         return math.comb(_FACES + self.dice - 1, self.dice) * 2**self._call
 
     def init(self) -> LiarsDiceState:
-        return LiarsDiceState(*map(jnp.int32, (0, 0, -2 * self.dice)))
+        return LiarsDiceState(*map(jnp.int32, (0, 0, -2 * self.dice)))._replace(label=Label(self))
 
     def step(self, state: LiarsDiceState, action: ArrayLike) -> LiarsDiceState:
         action, rolling = jnp.asarray(action, jnp.int32), state.turn < 0

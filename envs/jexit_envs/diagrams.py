@@ -1,0 +1,57 @@
+"""A position for a terminal, and a distribution over its moves as a heat map.
+
+In a heat map each cell shows, in per cent, the share of the moves that end there.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+from jax.typing import ArrayLike
+
+from jexit_envs import drawing
+from jexit_envs.board import NO_CELL, BoardGame, BoardState, host_moves
+from jexit_envs.text_drawing import board_text
+
+
+def diagram(game: BoardGame, state: BoardState, marked: Collection[int] = ()) -> str:
+    """The board as text. A piece in the middle of its turn is in `( )`, and `marked` in `[ ]`."""
+    symbols, ringed = game.symbols(state), game.in_mid_turn(state)
+    labels = [
+        f"({symbol})" if cell in ringed else f"[{symbol}]" if cell in marked else symbol
+        for cell, symbol in enumerate(symbols)
+    ]
+    return board_text(game.grid, game.scenery, labels)
+
+
+def heat_diagram(game: BoardGame, state: BoardState, weights: ArrayLike) -> str:
+    """`weights` [A] as text."""
+    labels = game.symbols(state)
+    for cell, share in _by_target(_moves(game, state, weights)).items():
+        if cell != NO_CELL and (percent := round(100 * share)):
+            labels[cell] = f"{labels[cell].strip('.')}{percent}"
+    return board_text(game.grid, game.scenery, labels)
+
+
+def heat_svg(game: BoardGame, state: BoardState, weights: ArrayLike) -> str:
+    """`weights` [A] as SVG, with arrows for the likeliest moves of pieces."""
+    grid, symbols, moves = game.grid, game.symbols(state), _moves(game, state, weights)
+    shares, caption = _by_target(moves), game.caption(state)
+    if passing := round(100 * shares.pop(NO_CELL, 0)):
+        caption += f"; pass {passing}%"
+    tints, numbers = drawing.heat(grid, shares, symbols)
+    arrows = drawing.arrows(grid, [move for move in moves if move[0] != NO_CELL])
+    ringed = game.in_mid_turn(state)
+    return drawing.board_svg(grid, game.scenery, symbols, ringed, caption, tints, arrows + numbers)
+
+
+def _moves(game: BoardGame, state: BoardState, weights: ArrayLike) -> list[tuple[int, int, float]]:
+    """The origin, the target and the weight of each legal move."""
+    moves, amounts = host_moves(game, state), np.asarray(weights).tolist()
+    return [(moves.origins[a], moves.targets[a], amounts[a]) for a in moves.legal]
+
+
+def _by_target(moves: list[tuple[int, int, float]]) -> dict[int, float]:
+    shares: dict[int, float] = {}
+    for _, target, weight in moves:
+        shares[target] = shares.get(target, 0) + weight
+    return shares

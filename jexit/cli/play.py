@@ -1,0 +1,88 @@
+"""`jexit play`."""
+
+import contextlib
+import importlib
+import secrets
+import signal
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from jexit.cli.backend import open_game, start_jax
+from jexit.cli.match import AGENT_HELP
+from jexit.errors import InputError
+from jexit.options import Options, argument, option
+from jexit.trainers.config import MAX_SEED
+
+
+@dataclass(frozen=True)
+class Play(Options):
+    """Play against an agent in the terminal."""
+
+    game: str = argument("An id from `jexit games`.")
+    agent: str = argument(AGENT_HELP)
+    seat: Literal["first", "second", "random"] = option("first", "Your seat.")
+    simulations: int | None = option(
+        None,
+        "For each move of a search; by default 400, or 10,000 in card and dice games.",
+        1,
+        2**21,
+    )
+    moves: str = option("", 'Start after these moves, such as "d e d".')
+    seed: int | None = option(None, "Of the deal and the agent; by default a new one.", 0, MAX_SEED)
+    out: Path | None = option(None, "Save the game as a move list in this new file.")
+    svg: Path | None = option(None, "Save the game as an animation in this new file.")
+
+    def run(self) -> None:
+        game = open_game(self.game)
+        if self.svg is not None and self.svg.suffix.lower() != ".svg":
+            raise InputError(f"--svg must end in .svg, not {self.svg}")
+        if self.out is not None and self.out.suffix.lower() == ".svg":
+            raise InputError(f"--out writes a move list: for an animation, give --svg {self.out}")
+        start_jax(cores_as_devices=False)
+        import jax
+
+        from jexit.evaluation.duel import Duel
+        from jexit.runs.agent_names import make_agent
+        from jexit.runs.move_lists import parse_moves
+        from jexit.runs.terminal_game import TerminalGame, require_new_file
+
+        for path in filter(None, (self.out, self.svg)):
+            require_new_file(path)
+        seed = secrets.randbelow(MAX_SEED) if self.seed is None else self.seed
+        seat = {"first": 0, "second": 1, "random": seed % 2}[self.seat]
+        agent = adviser = make_agent(game, self.agent, self.simulations)
+        if self.agent.lower() == "random":
+            adviser = make_agent(
+                game, "oos" if game.hidden_information else "uct", self.simulations
+            )
+        duel = Duel(agent, seat, jax.random.key(seed))
+        for action in parse_moves(game, self.moves)[0]:
+            duel.play(action)
+        if sys.stdin.isatty():
+            with contextlib.suppress(ImportError):  # it gives `input` the arrow keys
+                importlib.import_module("readline")
+        terminal = TerminalGame(duel, self.agent, adviser)
+        try:
+            with _endings_as_interrupts():
+                terminal.play()
+        finally:
+            terminal.save(self.out, self.svg)
+
+
+@contextlib.contextmanager
+def _endings_as_interrupts() -> Iterator[None]:
+    """So that closing the terminal saves the game, as Ctrl-C does."""
+    numbers = [getattr(signal, name) for name in ("SIGHUP", "SIGTERM") if hasattr(signal, name)]
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    except KeyboardInterrupt:
+        with contextlib.suppress(OSError):  # the terminal may be gone
+            print()
+        raise
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,196 @@
+"""A `Duel` in the terminal, and the files that keep it."""
+
+import contextlib
+import os
+import textwrap
+from pathlib import Path
+
+import numpy as np
+
+from jexit.errors import InputError
+from jexit.evaluation.agents import Agent
+from jexit.evaluation.duel import Duel, Move
+from jexit.runs import files
+from jexit.runs.move_advice import advise, legal_names
+from jexit.runs.move_lists import write_names
+from jexit_envs import CHANCE, BoardGame, diagrams
+from jexit_envs.board import host_moves
+from jexit_envs.drawing import animation_svg
+from jexit_envs.game import State
+from jexit_envs.hidden.base import HiddenGame
+
+_COMMANDS = {
+    "hint": "what the computer would play",
+    "undo": "take back your last move",
+    "moves": "list the legal moves",
+    "board": "show the position again",
+    "help": "show this list",
+    "quit": "stop here",
+}
+_ALIASES = {"?": "help", "q": "quit", "exit": "quit", "resign": "quit", "back": "undo"}
+_HINTS = 5
+
+
+class TerminalGame:
+    """`opponent` is the agent's name, and `adviser` gives the hints."""
+
+    def __init__(self, duel: Duel, opponent: str, adviser: Agent) -> None:
+        self._duel, self._game = duel, duel.game
+        self._opponent, self._adviser = opponent, adviser
+
+    def play(self) -> None:
+        """Until the game ends, the person quits or the input does."""
+        duel = self._duel
+        rules = " ".join((type(self._game).__doc__ or "").split("\n\n")[0].split())
+        print(f"{self._game.id}: you are {self._side(duel.seat)}, against {self._opponent}.")
+        print(textwrap.fill(rules, 100))
+        if isinstance(self._game, BoardGame) and self._game.scenery.owned_sides:
+            print("x joins the bottom to the top, and o the left to the right.")
+        print(f"Type a move, or one of {', '.join(_COMMANDS)}.", flush=True)
+        with contextlib.suppress(EOFError):
+            while True:
+                while not duel.is_over and duel.mover != duel.seat:
+                    self._wait_for_others()
+                self._show()
+                if not (self._offer_undo() if duel.is_over else self._take_turn()):
+                    return
+        print()
+
+    def save(self, move_list: Path | None, animation: Path | None) -> None:
+        """The moves so far. The animation shows only what the person saw."""
+        duel, game = self._duel, self._game
+        if not duel.moves and (move_list or animation):
+            print("No move was made, so nothing is saved.")
+            return
+        names = [move.name for move in duel.moves]
+        try:
+            if move_list is not None:
+                players = [self._opponent] * 2
+                players[duel.seat] = "you"
+                comment = f"{game.id}: {' v '.join(players)}. {self._outcome()}"
+                write_names(move_list, [names], comment)
+            if animation is not None:
+                positions = [*(move.before for move in duel.moves), duel.state]
+                captions = ["", *(f"{n}. {self._told(m)}" for n, m in enumerate(duel.moves, 1))]
+                files.write_text(animation, animation_svg([*map(self._svg, positions)], captions))
+        except OSError as error:
+            raise InputError(f"cannot save ({error}); the moves were {' '.join(names)}") from None
+        for path in filter(None, (move_list, animation)):
+            print(f"Saved {path}")
+
+    def _wait_for_others(self) -> None:
+        duel = self._duel
+        if duel.mover == CHANCE:
+            duel.play_chance()
+            return
+        duel.play_agent()
+        if not duel.resigned:
+            print(f"{self._told(duel.moves[-1])}.", flush=True)
+
+    def _take_turn(self) -> bool:
+        """Read until the position changes. False to stop."""
+        duel, game = self._duel, self._game
+        while True:
+            names = legal_names(game, duel.state)
+            choices = f" ({', '.join(names)})" if len(names) <= 3 else ""
+            typed = _read(f"Your move{choices}: ")
+            try:
+                action = game.string_to_action(duel.state, typed)
+            except ValueError:
+                command = _ALIASES.get(typed.lower(), typed.lower())
+            else:
+                duel.play(action)
+                return True
+            if command == "quit":
+                return False
+            if command == "undo" and duel.undo():
+                return True
+            self._answer(command, typed)
+
+    def _offer_undo(self) -> bool:
+        print(self._outcome())
+        return (
+            _read("Type undo to go back, or Enter to end: ").lower() == "undo" and self._duel.undo()
+        )
+
+    def _answer(self, command: str, typed: str) -> None:
+        game, state = self._game, self._duel.state
+        if command == "undo":
+            print("You have no move to take back.")
+        elif command == "hint":
+            self._hint()
+        elif command == "moves":
+            print(textwrap.fill(" ".join(legal_names(game, state)), 100, break_on_hyphens=False))
+        elif command == "board":
+            self._show()
+        elif command == "help":
+            print(f"Type a move, such as {legal_names(game, state)[0]}, or:")
+            print(*(f"  {name:<7}{text}" for name, text in _COMMANDS.items()), sep="\n")
+        elif command:
+            print(advise(game, state, typed, _COMMANDS))
+
+    def _hint(self) -> None:
+        game, state = self._game, self._duel.state
+        weights = self._duel.hint(self._adviser)
+        if isinstance(game, BoardGame):
+            print(f"\n{diagrams.heat_diagram(game, state, weights)}\n")
+        best = [a for a in np.argsort(-weights, kind="stable")[:_HINTS] if weights[a] > 0]
+        print(
+            "Hint:", ", ".join(f"{game.action_to_string(state, a)} {weights[a]:.0%}" for a in best)
+        )
+
+    def _show(self) -> None:
+        duel, game = self._duel, self._game
+        if isinstance(game, BoardGame):
+            last = [host_moves(game, m.before).targets[m.action] for m in duel.moves[-1:]]
+            picture = diagrams.diagram(game, duel.state, marked=last)
+        elif isinstance(game, HiddenGame):
+            picture = game.to_text(duel.state, duel.seat).replace(" | ", "\n")
+        else:
+            picture = game.to_text(duel.state)
+        print(f"\n{picture}\n")
+
+    def _svg(self, state: State) -> str:
+        game = self._game
+        return (
+            game.to_svg(state, self._duel.seat)
+            if isinstance(game, HiddenGame)
+            else game.to_svg(state)
+        )
+
+    def _told(self, move: Move) -> str:
+        """In a game of secrets a move may be one, so the position alone says what is public."""
+        if move.player == self._duel.seat:
+            return f"You play {move.name}"
+        who = "Chance" if move.player == CHANCE else self._opponent
+        return f"{who} has moved" if self._game.hidden_information else f"{who} plays {move.name}"
+
+    def _side(self, player: int) -> str:
+        return "xo"[player] if isinstance(self._game, BoardGame) else f"player {player}"
+
+    def _outcome(self) -> str:
+        duel = self._duel
+        if duel.resigned:
+            return f"{self._opponent} resigns. You win."
+        if not duel.is_over:
+            return "Unfinished."
+        gain = float(self._game.returns(duel.state)[duel.seat])
+        stakes = f" {abs(gain):g}" if abs(gain) != 1 else ""
+        return f"You {'win' if gain > 0 else 'lose'}{stakes}." if gain else "A draw."
+
+
+def require_new_file(path: Path) -> None:
+    """Refuse before a game what could not be saved after it, or would erase another."""
+    if path.exists():
+        raise InputError(f"{path} exists already: choose another name")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"cannot write to the folder {path.parent}")
+
+
+def _read(prompt: str) -> str:
+    try:
+        return input(prompt).strip().lstrip("\ufeff")
+    except UnicodeDecodeError:
+        return "\ufffd"
