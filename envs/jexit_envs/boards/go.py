@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 
 from jexit_envs.bitboard import Bitboard
 from jexit_envs.board import BoardGame, BoardState
-from jexit_envs.boards.go_liberties import placements, survivors
+from jexit_envs.boards.go_liberties import in_atari, survivors
 from jexit_envs.drawing import Scenery
 from jexit_envs.fusion import materialize
 from jexit_envs.game import require_range, select
@@ -34,6 +34,7 @@ class Go(BoardGame):
     komi: float = USUAL_KOMI
 
     has_pass = True
+    symmetry = "all"
 
     def __post_init__(self) -> None:
         require_range("go", "size", self.size, 5, 9)
@@ -72,8 +73,10 @@ class Go(BoardGame):
         return BoardState(nothing, nothing, memory=(nothing, nothing))
 
     def moves(self, state: BoardState) -> Sequence[Bitboard]:
-        ko, _ = state.memory
-        return (placements(self.grid, state.mine, state.theirs) - ko,)
+        (ko, _), empty = state.memory, self.empty(state)
+        weak = in_atari(self.grid, state.mine, state.theirs)
+        support = materialize(empty | (state.mine - weak) | (state.theirs & weak))
+        return (materialize((empty - ko) & self.grid.spread(support)),)
 
     def may_pass(self, state: BoardState, moves: Sequence[Bitboard]) -> Array:
         return jnp.bool(True)
@@ -92,6 +95,11 @@ class Go(BoardGame):
         """The mover's stones and the opponent's, once `stone` has made its captures."""
         mine = materialize(state.mine | stone)
         return mine, survivors(self.grid, state.theirs, self.grid.full - (mine | state.theirs))
+
+    def captures(self, state: BoardState) -> Bitboard:
+        """The empty points where the mover would take stones, ko or no ko."""
+        victims = state.theirs & in_atari(self.grid, state.mine, state.theirs)
+        return self.empty(state) & self.grid.spread(victims)
 
     def eyes(self, state: BoardState) -> Bitboard:
         """The empty points with only the mover's stones beside them, and at most one of the

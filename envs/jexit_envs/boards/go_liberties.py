@@ -1,4 +1,4 @@
-"""Captures and suicide in Go. Groups are never labelled: what they touch floods through them."""
+"""The liberties of Go. Groups are never labelled: what they touch floods through them."""
 
 import functools
 import itertools
@@ -21,23 +21,13 @@ def survivors(grid: Grid, stones: Bitboard, empty: Bitboard) -> Bitboard:
     return _flood_each(lambda reached: reached | (grid.spread(reached) & stones), seeds)[0]
 
 
-def placements(grid: Grid, mine: Bitboard, theirs: Bitboard) -> Bitboard:
-    """The empty points where a stone of `mine` is no suicide: it captures, or has a liberty."""
-    empty = grid.full - (mine | theirs)
-    roomy = materialize(empty & grid.spread(empty))
-    safe = _safe_from_lone_points(grid, mine, theirs, empty - roomy, roomy)
-    support = materialize((mine & safe) | (theirs - safe))
-    return materialize(roomy | (empty & grid.spread(support)))
+def in_atari(grid: Grid, mine: Bitboard, theirs: Bitboard) -> Bitboard:
+    """The groups of both players that have one liberty.
 
-
-def _safe_from_lone_points(
-    grid: Grid, mine: Bitboard, theirs: Bitboard, lone: Bitboard, roomy: Bitboard
-) -> Bitboard:
-    """The groups of both players that stay free whichever of the `lone` empty points is filled.
-
-    A lone point floods the groups beside it with its own half of some signals, and a `roomy` one
-    with them all. So a group that gets more than half does not depend on a single lone point.
+    Each empty point floods the groups beside it with its own half of some signals. So a group that
+    gets more than half touches two points.
     """
+    stones = mine | theirs
     links = materialize(
         [union(side & grid.shift(side, step) for side in (mine, theirs)) for step in grid.adjacent]
     )
@@ -47,23 +37,22 @@ def _safe_from_lone_points(
         return reached | union(map(Bitboard.__and__, moved, links))
 
     senders = _senders(grid)
-    seeds = [grid.spread((lone & points) | roomy) & (mine | theirs) for points in senders]
+    seeds = [grid.spread(points - stones) & stones for points in senders]
     at_least = [grid.full] + [grid.nothing] * (len(senders) // 2 + 1)
     for heard in _flood_each(widen, seeds):
         at_least[1:] = [more | (fewer & heard) for fewer, more in itertools.pairwise(at_least)]
-    return materialize(at_least[-1])
+    return materialize(stones - at_least[-1])
 
 
 @functools.cache
 def _senders(grid: Grid) -> list[Bitboard]:
-    """The points that send each signal. Two neighbours are never both lone, and share a choice."""
-    pairs = [(column // 2, row) for column, row in map(grid.coordinates, range(grid.num_cells))]
-    distinct = sorted(set(pairs))
-    signals = range(next(n for n in itertools.count() if math.comb(n, n // 2) >= len(distinct)))
-    sent = dict(zip(distinct, itertools.combinations(signals, len(signals) // 2), strict=False))
+    """The points that send each signal, of as few signals as give every point its own half."""
+    cells = range(grid.num_cells)
+    count = next(n for n in itertools.count() if math.comb(n, n // 2) >= len(cells))
+    sent = list(itertools.combinations(range(count), count // 2))
     return [
-        Bitboard.constant((c for c, pair in enumerate(pairs) if s in sent[pair]), grid.num_words)
-        for s in signals
+        Bitboard.constant((cell for cell in cells if signal in sent[cell]), grid.num_words)
+        for signal in range(count)
     ]
 
 
