@@ -1,4 +1,4 @@
-"""The one exception for a mistake that the user can put right."""
+"""The exceptions that the command line reports in one line, and checks that raise them."""
 
 import difflib
 import numbers
@@ -7,6 +7,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """A wrong option, name, file or folder. The message is one line that names the cause."""
+
+
+class HostLost(RuntimeError):
+    """Another process of a run on several hosts has ended, or cannot be reached."""
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+import os
 import types
 import typing
 from collections.abc import Mapping
@@ -65,6 +66,10 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
         if numeric and not isinstance(value, bool) and low <= value <= high:
             return kind(value)
         wanted = f"a {'whole ' * (kind is int)}number from {low:,} to {high:,}"
+    elif kind is str:
+        if isinstance(value, str | os.PathLike):
+            return os.fspath(value)
+        wanted = "text"
     else:
         return value
     raise InputError(f"{field.name} must be {wanted}, not {value!r}")

@@ -142,3 +142,14 @@ def random_positions(game, count, seed=0, most_moves=40):
             state = following
         positions.append(jax.device_get(state))
     return positions
+
+
+class TableWithValue(nn.Module):
+    """`Table`, and a value for each position."""
+
+    actions: int
+
+    @nn.compact
+    def __call__(self, positions):
+        entries = Table(self.actions + 1)(positions)
+        return entries[:, 1:], entries[:, 0]

@@ -36,6 +36,10 @@ class DirectedGame(BoardGame):
         """Whether the moves of this position name one cell, and so have no origin."""
         return False
 
+    def aimed(self, state: BoardState) -> Array | bool:
+        """Whether the kinds of this position's moves are directions."""
+        return jnp.logical_not(self.placing(state))
+
     def stride(self, state: BoardState, action: Array) -> Array:
         """int32[]: by how much one step of the move raises the number of a cell."""
         return self.by_kind(action, [self.grid.distance(step) for step in self.directions])

@@ -30,6 +30,35 @@ def start_jax(cores_as_devices: bool = True) -> None:
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
+def join_hosts(coordinator: str | None, hosts: int | None, index: int | None) -> None:
+    """Connect to the other hosts of a run, if there are any. Only `auto` looks for a cluster."""
+    import jax
+
+    if coordinator is None or coordinator.lower() == "auto":
+        if hosts is not None or index is not None:
+            raise InputError("--hosts and --host-index go with --coordinator ADDRESS:PORT")
+        if coordinator is not None:
+            try:
+                jax.distributed.initialize()
+            except ValueError as error:
+                raise InputError(f"no cluster was found ({error}): give an address") from None
+        return
+    address, _, port = coordinator.rpartition(":")
+    if not (address and port.isascii() and port.isdigit() and 0 < int(port) < 2**16):
+        raise InputError(f"--coordinator must be ADDRESS:PORT or auto, not {coordinator!r}")
+    if hosts is None or index is None or index >= hosts:
+        raise InputError("--coordinator needs --hosts N, and a --host-index from 0 to N - 1")
+    local = address in ("localhost", "[::1]") or address.startswith("127.")
+    jax.distributed.initialize(
+        coordinator,
+        hosts,
+        index,
+        cluster_detection_method="deactivate",
+        # JAX would listen on every interface, even for a run that stays on this machine.
+        coordinator_bind_address=coordinator if local else None,
+    )
+
+
 def open_game(name: str) -> "Game":
     from jexit_envs import make
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jexit.cli.arguments import Parser, add_field, describe, flag
-from jexit.cli.backend import open_game, start_jax
+from jexit.cli.backend import join_hosts, open_game, start_jax
 from jexit.errors import InputError
 from jexit.options import Options, argument, option
 from jexit.runs.config_files import read_config
@@ -18,10 +18,18 @@ class Train(Options):
     """Learn a game by self-play, and write a run folder with a report."""
 
     game: str = argument("An id from `jexit games`.")
-    method: str | None = option(None, "exit for board games, or exit-oos for card and dice games.")
+    method: str | None = option(
+        None, f"One of {', '.join(METHODS)}; by default exit, or exit-oos for cards and dice."
+    )
     config: Path | None = option(None, "A TOML file of the options below. Flags override it.")
     out: Path | None = option(None, "The run's folder; by default runs/GAME.")
     resume: bool = option(False, "Go on from the folder's last checkpoint.")
+    devices: int | None = option(None, "How many to use; by default all.", 1, 2**20)
+    coordinator: str | None = option(
+        None, "To train on several hosts: ADDRESS:PORT of the first, or `auto` in a cluster."
+    )
+    hosts: int | None = option(None, "With an address, the number of hosts.", 1, 2**20)
+    host_index: int | None = option(None, "With an address, this host's number from 0.", 0, 2**20)
 
     def run(self, **flags: Any) -> None:
         game, method, options = open_game(self.game), self.method, {}
@@ -34,11 +42,20 @@ class Train(Options):
             except InputError as error:
                 raise InputError(f"{self.config}: {error}") from None
         start_jax()
+        join_hosts(self.coordinator, self.hosts, self.host_index)
         from jexit.runs.loop import train
         from jexit.runs.run_report import summarize
 
-        run = train(game, self.out, method=method, resume=self.resume, **options | flags)
-        print(*summarize(run), f"Report: {run.folder / 'report.html'}", sep="\n")
+        run = train(
+            game,
+            self.out,
+            method=method,
+            resume=self.resume,
+            devices=self.devices,
+            **options | flags,
+        )
+        if run is not None:
+            print(*summarize(run), f"Report: {run.folder / 'report.html'}", sep="\n")
 
 
 def add_method_options(parser: Parser) -> list[str]:

@@ -53,6 +53,18 @@ def tspg_loss(
     return _weighted_mean(-values, legal, weights, normalize)
 
 
+def value_loss(
+    values: Array,
+    targets: Array,
+    legal: Array,
+    weights: Array | None = None,
+    *,
+    normalize: bool = True,
+) -> Array:
+    """The mean of (value − target)², for `values` and `targets` [N]."""
+    return _weighted_mean(optax.squared_error(values, targets), legal, weights, normalize)
+
+
 def add_offsets(frozen: Tree, offsets: Tree) -> Tree:
     """`frozen + offsets`, for logits or for parameters, with no gradient into `frozen`.
 

@@ -1,44 +1,113 @@
-"""One way to use any Flax Linen module as a policy."""
+"""One way to use any Flax module as a policy, or as a policy with a value."""
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-import flax.linen as nn
+import flax.errors
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import Partial
 
 from jexit.errors import InputError
-from jexit.policies.interface import Policy
+from jexit.policies import flax_modules, symmetry
+from jexit.policies.flax_modules import Module, Variables
+from jexit.policies.go_patterns import GoPatternPolicy
+from jexit.policies.interface import Network, Policy, Value
 from jexit.policies.linear import PatternPolicy
-from jexit_envs.game import Game, State
+from jexit_envs.board import BoardGame
+from jexit_envs.game import Game, State, first_positions
+
+_PROBE = 3  # positions on which a module is tried
+_OF_STATES = PatternPolicy, GoPatternPolicy  # they read the bitboards, and not `observe`
 
 
-def init_variables(game: Game, module: nn.Module, key: Array) -> dict[str, Any]:
-    """The variables of a `PatternPolicy`, or of a module from observations to logits [B, A]."""
-    states = jax.vmap(lambda _: game.init())(jnp.arange(2))
-    inputs = states if isinstance(module, PatternPolicy) else jax.vmap(game.observe)(states)
-    logits, variables = module.init_with_output(key, inputs)
-    if getattr(logits, "shape", None) != (2, game.num_actions):
+class Prediction(NamedTuple):
+    logits: Array  # float32[B, A]
+    values: Array | None  # float32[B], if the module gives them
+    variables: Variables  # with new batch statistics, if it keeps any
+
+
+def init_variables(game: Game, module: Module, key: Array, *, values: bool = False) -> Variables:
+    """A module's variables, if it returns logits [B, A], or these and values [B] or [B, 1].
+
+    With `values`, it must return both.
+    """
+    inputs, name = _inputs(game, module, first_positions(game, _PROBE)), type(module).__name__
+    variables = flax_modules.initialize(module, key, inputs)
+    try:
+        outputs = jax.eval_shape(lambda: flax_modules.apply(module, variables, inputs)[0])
+    except (flax.errors.ModifyScopeVariableError, flax.errors.InvalidRngError) as error:
         raise InputError(
-            f"a policy for {game.id} must return logits [batch, {game.num_actions}], but for a "
-            f"batch of 2 {type(module).__name__} returns {jax.tree.map(jnp.shape, logits)}"
+            f"{name} is always in training: give it an argument `train` that turns off its dropout "
+            "and the updates of its batch statistics"
+        ) from error
+    found, logits = jax.tree.map(jnp.shape, outputs), (_PROBE, game.num_actions)
+    allowed = [(logits, (_PROBE,)), (logits, (_PROBE, 1))] + [logits] * (not values)
+    if found not in allowed:
+        wanted = " and values [batch]" if values else ""
+        raise InputError(
+            f"a module for {game.id} must return logits [batch, {game.num_actions}]{wanted}, but "
+            f"for a batch of {_PROBE} {name} returns {found}"
         )
-    return dict(variables)
+    if not jax.tree.leaves(variables.get("params")):
+        raise InputError(f"{name} has no parameters to train")
+    return variables
 
 
-def bind(game: Game, module: nn.Module, variables: Mapping[str, Any]) -> Policy:
+def bind(game: Game, module: Module, variables: Mapping[str, Any]) -> Policy:
     """The module as a function of states. Its variables can change with no new compilation."""
-    if isinstance(module, PatternPolicy):
+    if isinstance(module, _OF_STATES):
         return module.policy(variables)
-    return Partial(_network(game, module), variables)
+    return Partial(_head(game, module, 0), variables)
+
+
+def bind_value(game: Game, module: Module, variables: Mapping[str, Any]) -> Value:
+    """Like `bind`, for the module's values."""
+    return Partial(_head(game, module, 1), variables)
+
+
+def bind_network(game: Game, module: Module, variables: Mapping[str, Any]) -> Network:
+    """Like `bind`, for its logits and values together."""
+    return Partial(_head(game, module, None), variables)
+
+
+def predict(
+    game: Game, module: Module, variables: Variables, key: Array, states: State, *, augment: bool
+) -> Prediction:
+    """The module's outputs in training. With `augment` it sees a random symmetry of each state."""
+    if isinstance(module, _OF_STATES):  # it is symmetric already
+        return Prediction(module.policy(variables)(states), None, variables)
+    inputs, images = _inputs(game, module, states), None
+    symmetry_key, dropout_key = jax.random.split(key)
+    if augment and isinstance(game, BoardGame) and game.symmetry != "none":
+        count = len(symmetry.symmetries(game).cells)
+        which = jax.random.randint(symmetry_key, (len(inputs),), 0, count)
+        inputs = symmetry.turn_planes(game, which, inputs)
+        images = symmetry.action_images(game, which, states)
+    outputs, variables = flax_modules.apply(module, variables, inputs, dropout_key)
+    logits, values = _both(outputs)
+    if images is not None:
+        logits = jnp.take_along_axis(logits, images, axis=1)
+    return Prediction(logits, values, variables)
+
+
+def _inputs(game: Game, module: Module, states: State) -> Any:
+    return states if isinstance(module, _OF_STATES) else jax.vmap(game.observe)(states)
+
+
+def _both(outputs: Any) -> tuple[Array, Array | None]:
+    if not isinstance(outputs, tuple):
+        return outputs.astype(jnp.float32), None
+    return outputs[0].astype(jnp.float32), outputs[1].astype(jnp.float32).reshape(-1)
 
 
 @functools.cache
-def _network(game: Game, module: nn.Module) -> Any:
-    def logits(variables: Mapping[str, Any], states: State) -> Any:
-        return module.apply(variables, jax.vmap(game.observe)(states))
+def _head(game: Game, module: Module, index: int | None) -> Any:
+    # One function for each module, so that all its checkpoints share a compilation.
+    def head(variables: Mapping[str, Any], states: State) -> Any:
+        outputs = _both(flax_modules.apply(module, variables, _inputs(game, module, states))[0])
+        return outputs if index is None else outputs[index]
 
-    return logits
+    return head

@@ -9,21 +9,27 @@ import numpy as np
 import orbax.checkpoint as ocp
 
 from jexit.errors import InputError
+from jexit.search.memory import size_in_bytes
+
+_NOTES = "commit_success.txt", "_CHECKPOINT_METADATA"  # Orbax's, of when and where it wrote
+_OVERHEAD = 2**24  # the bytes that a folder may have beyond twice those of its arrays
 
 
-def save_arrays(path: Path, tree: Any) -> str:
-    """Write a new folder, and return the digest that `load_arrays` checks."""
-    arrays = {name: np.asarray(leaf) for name, leaf in _by_name(tree).items()}
-    with ocp.PyTreeCheckpointer() as checkpointer:
-        checkpointer.save(path.resolve(), arrays)
-    return _digest(arrays)
+def save_arrays(path: Path, tree: Any) -> dict[str, str]:
+    """Write a new folder, and return the checksums of its files, which `load_arrays` checks."""
+    with _checkpointer() as checkpointer:
+        checkpointer.save(
+            path.resolve(), {name: np.asarray(x) for name, x in _by_name(tree).items()}
+        )
+    return {name: _checksum(file) for name, file in _files(path).items() if name not in _NOTES}
 
 
-def load_arrays(path: Path, like: Any, digest: str) -> Any:
+def load_arrays(path: Path, like: Any, checksums: Any) -> Any:
     """NumPy arrays in the structure of `like`, whose leaves have the shapes and types to expect."""
+    _require_intact(path, checksums, 2 * size_in_bytes(like) + _OVERHEAD)
     expected = {name: (leaf.shape, leaf.dtype) for name, leaf in _by_name(like).items()}
     try:
-        with ocp.PyTreeCheckpointer() as checkpointer:
+        with _checkpointer() as checkpointer:
             # Shapes come first, so that a wrong or huge array is refused without being read.
             stored = checkpointer.metadata(path.resolve()).item_metadata.tree
             found = {name: (tuple(leaf.shape), leaf.dtype) for name, leaf in stored.items()}
@@ -38,9 +44,26 @@ def load_arrays(path: Path, like: Any, digest: str) -> Any:
     for name in sorted(found.keys() | expected.keys()):
         if found.get(name) != expected.get(name):
             raise InputError(f"{path} does not fit the run's game, options or module, at {name!r}")
-    if _digest(arrays) != digest:
-        raise InputError(f"{path} is damaged: its checksum differs from the one recorded")
     return jax.tree.unflatten(jax.tree.structure(like), [arrays[name] for name in expected])
+
+
+def _checkpointer() -> ocp.Checkpointer:
+    """One that does not wait for other hosts."""
+    own = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=own, active_processes={own})
+    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+
+
+def _require_intact(path: Path, checksums: Any, max_bytes: int) -> None:
+    if not (checksums and isinstance(checksums, dict)):
+        raise InputError(f"{path} is damaged: no checksum is recorded for it")
+    files = _files(path)
+    if sum(file.stat().st_size for file in files.values()) > max_bytes:
+        raise InputError(f"{path} is larger than the {max_bytes:,} bytes that its options allow")
+    for name, checksum in checksums.items():
+        if name not in files or _checksum(files[name]) != checksum:
+            raise InputError(f"{path} is damaged: {name!r} is missing or its checksum differs")
 
 
 def _by_name(tree: Any) -> dict[str, Any]:
@@ -48,8 +71,10 @@ def _by_name(tree: Any) -> dict[str, Any]:
     return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in paths}
 
 
-def _digest(arrays: dict[str, np.ndarray]) -> str:
-    digest = hashlib.sha256()
-    for name in sorted(arrays):
-        digest.update(np.asarray(arrays[name]).tobytes())
-    return digest.hexdigest()
+def _files(path: Path) -> dict[str, Path]:
+    return {f.relative_to(path).as_posix(): f for f in sorted(path.rglob("*")) if f.is_file()}
+
+
+def _checksum(file: Path) -> str:
+    with file.open("rb") as data:
+        return hashlib.file_digest(data, "sha256").hexdigest()

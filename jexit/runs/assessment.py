@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -95,6 +95,13 @@ def closing_matches(
             longer = {title: [*played, _stored(*pair, result)]}
             evaluation = evaluation | {"contests": evaluation["contests"] | longer}
             yield evaluation
+
+
+def headlines(evaluation: dict[str, Any], policy_names: Sequence[str]) -> list[dict[str, Any]]:
+    """Those of a checkpoint's matches that say the most."""
+    pairs = (policy_names[0], "random"), ("tspg", policy_names[0]), ("rl", "sl")
+    matches = evaluation["matches"]
+    return [m for pair in pairs for m in matches if (m["first"], m["second"]) == pair]
 
 
 def games_of(stored: dict[str, Any]) -> int:

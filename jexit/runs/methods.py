@@ -4,6 +4,9 @@ import pkgutil
 from typing import Any, NamedTuple
 
 from jexit.errors import InputError, suggest
+from jexit.trainers.alphago_config import AlphaGoConfig
+from jexit.trainers.alphazero_config import AlphaZeroConfig
+from jexit.trainers.balance_config import BalanceConfig
 from jexit.trainers.config import TrainConfig
 from jexit.trainers.exit_config import ExItConfig
 from jexit.trainers.exit_oos_config import ExItOOSConfig
@@ -33,11 +36,31 @@ METHODS = {
     "exit": Method(
         ExItConfig, "jexit.trainers.exit:ExIt", "jexit.evaluation.agents:SearchAgent", "uct"
     ),
+    "alphazero": Method(
+        AlphaZeroConfig,
+        "jexit.trainers.alphazero:AlphaZero",
+        "jexit.evaluation.agents:SearchAgent",
+        "uct",
+    ),
+    "alphago": Method(
+        AlphaGoConfig,
+        "jexit.trainers.alphago:AlphaGo",
+        "jexit.evaluation.agents:SearchAgent",
+        "uct",
+        "jexit.runs.contests:alphago",
+    ),
     "exit-oos": Method(
         ExItOOSConfig,
         "jexit.trainers.exit_oos:ExItOOS",
         "jexit.evaluation.oos_agent:OOSAgent",
         "oos",
+    ),
+    "balance": Method(
+        BalanceConfig,
+        "jexit.trainers.balance:Balance",
+        "jexit.evaluation.agents:SearchAgent",
+        "uct",
+        "jexit.runs.contests:balance",
     ),
 }
 

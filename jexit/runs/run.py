@@ -6,11 +6,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-import flax.linen as nn
 import jax
 
 from jexit.errors import InputError
 from jexit.evaluation.agents import Agent, PolicyAgent
+from jexit.policies.flax_modules import Module
 from jexit.policies.interface import Policy
 from jexit.runs.folder import RunFolder
 from jexit.runs.methods import METHODS, method_name
@@ -29,7 +29,7 @@ class Run:
       checkpoints: all of them, in rising order.
     """
 
-    def __init__(self, folder: Path, game: Game | None, module: nn.Module | None) -> None:
+    def __init__(self, folder: Path, game: Game | None, module: Module | None) -> None:
         self._store = RunFolder(folder)
         settings = self._store.read_settings()
         try:
@@ -91,7 +91,7 @@ class Run:
 
     @functools.cached_property
     def _variable_shapes(self) -> Any:
-        return jax.eval_shape(lambda: self._trainer.init(jax.random.key(0))).variables
+        return jax.eval_shape(lambda: self._trainer.init(jax.random.key(0)).variables)
 
     def _existing(self, checkpoint: int | None) -> int:
         if not self.checkpoints:
@@ -103,7 +103,7 @@ class Run:
 
 
 def load(
-    folder: str | os.PathLike[str], *, game: Game | None = None, module: nn.Module | None = None
+    folder: str | os.PathLike[str], *, game: Game | None = None, module: Module | None = None
 ) -> Run:
     """Open a run folder. It holds no code, so pass a `game` or a `module` of your own again."""
     return Run(Path(folder), game, module)

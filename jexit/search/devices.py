@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, PartitionSpec
 
 from jexit.errors import InputError
@@ -48,13 +50,36 @@ class DeviceGroup:
         """Inside `map`: a different key on each device."""
         return key if self.count == 1 else jax.random.fold_in(key, lax.axis_index(_AXIS))
 
-    def own(self, array: Array) -> Array:
-        """Inside `map`: this device's part of an array of all the lanes."""
-        return array if self.count == 1 else array.reshape(self.count, -1)[lax.axis_index(_AXIS)]
+    def whole(self, size: int) -> int:
+        """`size`, rounded up until it divides among the devices."""
+        return size + -size % self.count
+
+    def own(self, lanes: Any) -> Any:
+        """Inside `map`: this device's part of the leading axis of arrays that all devices have."""
+
+        def part(array: Array) -> Array:
+            return array.reshape(self.count, -1, *array.shape[1:])[lax.axis_index(_AXIS)]
+
+        return lanes if self.count == 1 else jax.tree.map(part, lanes)
+
+    def mean(self, arrays: Any) -> Any:
+        """Inside `map`: the mean over the devices. Whole numbers, such as counters, are left."""
+        leaves, structure = jax.tree.flatten(arrays)
+        real = [leaf for leaf in leaves if jnp.issubdtype(leaf.dtype, jnp.inexact)]
+        if self.count == 1 or not real:
+            return arrays
+        # As one vector, since every exchange makes the devices wait for each other.
+        flat, unflatten = ravel_pytree(real)
+        means = iter(unflatten(lax.pmean(flat, _AXIS)))
+        merged = [next(means) if jnp.issubdtype(x.dtype, jnp.inexact) else x for x in leaves]
+        return jax.tree.unflatten(structure, merged)
 
     def gather(self, lanes: Any) -> Any:
         """Inside `map`: the lanes of all devices."""
         return lanes if self.count == 1 else lax.all_gather(lanes, _AXIS, tiled=True)
+
+
+ONE_DEVICE = DeviceGroup(())
 
 
 def suitable_devices(num_lanes: int, most: int | None = None) -> list[Any]:

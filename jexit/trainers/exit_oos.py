@@ -4,19 +4,19 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
+from jexit.learning.descent import Model, minimize, new_model
 from jexit.learning.losses import cross_entropy_loss
 from jexit.learning.reservoir import Reservoir, draw, empty_reservoir, offer
+from jexit.policies.flax_modules import Module, Variables
 from jexit.policies.interface import Policy
 from jexit.policies.mlp import MLP
-from jexit.policies.models import bind, init_variables
+from jexit.policies.models import bind, init_variables, predict
 from jexit.search.infoset_table import InfosetTable, empty_table
-from jexit.search.memory import size_in_bytes
 from jexit.search.oos import OOSResult, capacity_for, oos, require_hidden, resolve
 from jexit.search.oos_sampling import Sampling
 from jexit.trainers.exit_oos_config import ExItOOSConfig
@@ -31,8 +31,11 @@ class ExItOOSState(NamedTuple):
     positions: State  # [B], each with a player to move
     tables: tuple[InfosetTable, ...]  # [B] for each seat: its statistics in the game so far
     reservoir: Reservoir  # of `_Example`
-    variables: dict[str, Any]
-    optimizer_state: optax.OptState
+    model: Model
+
+    @property
+    def variables(self) -> Variables:
+        return self.model.variables
 
 
 class _Example(NamedTuple):
@@ -46,7 +49,7 @@ class ExItOOS(Trainer):
     `init` and `step` are pure: jit them, or vmap them over keys to train many seeds.
 
     Args:
-      module: a Flax Linen module from observations [B, ...] to logits [B, A]; by default an `MLP`.
+      module: a Flax module from observations [B, ...] to logits [B, A]; by default an `MLP`.
       optimizer: any optax optimiser; by default Adam at `config.learning_rate`.
       devices: the games are divided among these.
     """
@@ -60,7 +63,7 @@ class ExItOOS(Trainer):
         game: Game,
         config: ExItOOSConfig | None = None,
         *,
-        module: nn.Module | None = None,
+        module: Module | None = None,
         optimizer: optax.GradientTransformation | None = None,
         devices: Sequence[Any] | None = None,
     ) -> None:
@@ -77,9 +80,7 @@ class ExItOOS(Trainer):
         )
         # A step also holds the tables of the players who move.
         tables = jax.eval_shape(lambda: empty_table(game, config.parallel_games, self._capacity))
-        self._require_memory(
-            "simulations, capacity, parallel_games, buffer_size or width", size_in_bytes(tables)
-        )
+        self._require_memory("simulations, capacity, parallel_games, buffer_size or width", tables)
 
     def init(self, key: Array) -> ExItOOSState:
         game, lanes = self.game, self.config.parallel_games
@@ -92,16 +93,15 @@ class ExItOOS(Trainer):
             positions=self._deal(deal_key, first_positions(game, lanes)),
             tables=tuple(empty_table(game, lanes, self._capacity) for _ in range(2)),
             reservoir=empty_reservoir(example, self.config.buffer_size),
-            variables=variables,
-            optimizer_state=self._optimizer.init(variables["params"]),
+            model=new_model(self._optimizer, variables),
         )
 
-    def search_options(self, variables: dict[str, Any]) -> dict[str, Any]:
+    def search_options(self, variables: Variables) -> dict[str, Any]:
         """The keywords that make `oos`, or an `OOSAgent`, this trainer's expert."""
         policy = self.policy(variables) if self.config.playouts == "net" else None
         return {"sampling": self._sampling, "playout_policy": policy}
 
-    def _policy(self, variables: dict[str, Any], name: str) -> Policy:
+    def _policy(self, variables: Variables, name: str) -> Policy:
         return bind(self.game, self.module, variables)
 
     def _step(self, state: ExItOOSState) -> tuple[ExItOOSState, Metrics]:
@@ -166,24 +166,24 @@ class ExItOOS(Trainer):
 
     def _learn(self, key: Array, state: ExItOOSState) -> tuple[ExItOOSState, Array]:
         """Updates from the reservoir, and their mean KL divergence from the search's strategy."""
-        config = self.config
+        game, config, devices = self.game, self.config, self._devices
 
-        def divergence(params: Any, batch: _Example) -> Array:
-            logits = self.policy(state.variables | {"params": params})(batch.state)
-            legal = jax.vmap(self.game.legal_action_mask)(batch.state)
+        def update(model: Model, key: Array) -> tuple[Model, Array]:
+            draw_key, module_key = jax.random.split(devices.own_key(key))
+            batch = draw(
+                state.reservoir, draw_key, devices.whole(config.batch_size) // devices.count
+            )
+            legal = jax.vmap(game.legal_action_mask)(batch.state)
             entropy = jax.scipy.special.entr(batch.targets).sum(axis=1).mean()
-            return cross_entropy_loss(logits, batch.targets, legal) - entropy
 
-        def update(carry: tuple[Any, Any], key: Array) -> tuple[tuple[Any, Any], Array]:
-            params, optimizer_state = carry
-            batch = draw(state.reservoir, key, config.batch_size)
-            loss, gradients = jax.value_and_grad(divergence)(params, batch)
-            change, optimizer_state = self._optimizer.update(gradients, optimizer_state, params)
-            return (optax.apply_updates(params, change), optimizer_state), loss
+            def divergence(variables: Variables) -> tuple[Array, Variables]:
+                said = predict(game, self.module, variables, module_key, batch.state, augment=False)
+                loss = cross_entropy_loss(said.logits, batch.targets, legal)
+                return loss - entropy, said.variables
+
+            return minimize(self._optimizer, devices, model, divergence)
 
         keys = jax.random.split(key, math.ceil(config.updates_per_move * config.parallel_games))
-        before = state.variables["params"], state.optimizer_state
-        after, losses = lax.scan(update, before, keys)
-        params, optimizer_state = select(state.reservoir.size > 0, after, before)
-        variables = state.variables | {"params": params}
-        return state._replace(variables=variables, optimizer_state=optimizer_state), losses.mean()
+        trained, losses = lax.scan(update, state.model, keys)
+        model = select(state.reservoir.size > 0, trained, state.model)
+        return state._replace(model=model), losses.mean()

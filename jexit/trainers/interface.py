@@ -10,7 +10,9 @@ from jax import Array
 from jexit.errors import InputError
 from jexit.policies.interface import Policy
 from jexit.search.devices import SHARED, SPLIT, DeviceGroup
+from jexit.search.mcts import require_perfect_information
 from jexit.search.memory import require_memory, size_in_bytes
+from jexit_envs.board import BoardGame
 from jexit_envs.game import Game
 
 Metrics = dict[str, Array]  # finite scalars
@@ -83,12 +85,22 @@ class Trainer(abc.ABC):
             SPLIT if name in self._split_fields else SHARED for name in state._fields
         )
 
-    def _require_memory(self, options: str, passing: int = 0) -> None:
-        """Refuse a state that does not fit twice, beside `passing` bytes that a step holds."""
+    def _require_memory(self, options: str, passing: Any = None) -> None:
+        """Refuse a state that does not fit twice, beside `passing` arrays that a step holds."""
         shapes = jax.eval_shape(lambda: self.init(jax.random.key(0)))
         sizes = (
             size_in_bytes(part) * (1 if name in self._split_fields else self._devices.count)
             for name, part in shapes._asdict().items()
         )
         what = f"training {self.game.id} with these options"
-        require_memory(2 * sum(sizes) + passing, what, f"lower {options}")
+        require_memory(2 * sum(sizes) + size_in_bytes(passing), what, f"lower {options}")
+
+
+def require_board(game: Game) -> BoardGame:
+    """The game, if it is one that the built-in patterns and residual network can play."""
+    require_perfect_information(game)
+    if not isinstance(game, BoardGame):
+        raise InputError(
+            f"the built-in policies need a BoardGame: pass a Flax `module` for {game.id}"
+        )
+    return game

@@ -134,3 +134,68 @@ def test_two_searches_with_a_reused_subtree(rule, score, priors):
     for root in unfinished * 60:
         simulate(root, score)
     assert_same(second, roots)
+
+
+ESTIMATES = np.random.default_rng(3).uniform(-1, 1, NODES).astype(np.float32)
+
+
+def estimate(states):
+    return jnp.asarray(ESTIMATES)[states]
+
+
+def by_player(position, value):
+    return value * np.array([1, -1]) * (1 - 2 * GAME.table[1][position])
+
+
+def simulate_like_alphago(root, weight, threshold):
+    """A position with no more visits than the threshold is a leaf."""
+    path = [root]
+    while path[-1] is root or (path[-1].visits > threshold and GAME.moves(path[-1].position)):
+        node, moves = path[-1], GAME.moves(path[-1].position)
+        scores = [
+            puct(node, a, None) - node.edge(a)[1] * (a not in node.children) - TIE_BREAK * rank
+            for rank, a in enumerate(moves)
+        ]
+        action = list(moves)[np.argmax(scores)]
+        path.append(node.children.setdefault(action, Node(moves[action])))
+    leaf = position = path[-1].position
+    while moves := GAME.moves(position):
+        position = moves[max(moves, key=lambda action: HABIT[position, action])]
+    outcomes = GAME.table[2][position] * np.array([1, -1])
+    if GAME.moves(leaf):
+        outcomes = weight * outcomes + (1 - weight) * by_player(leaf, ESTIMATES[leaf])
+    for node in path:
+        node.visits += 1
+        node.totals += outcomes
+
+
+@pytest.mark.parametrize(
+    ("weight", "threshold", "timed"), [(0, 0, False), (0.3, 2, False), (0.5, 0, True)]
+)
+def test_values_thresholds_and_time_allocation(weight, threshold, timed):
+    options = {"rule": FirstOfEquals(jexit.PUCT(unvisited_value=0.0)), "playout_policy": habit}
+    if weight:
+        options |= {"prior": prior, "value": estimate, "playout_weight": weight}
+    else:
+        options |= {"network": lambda states: (prior(states), estimate(states))}
+    progress = np.linspace(0, 1.2, len(ROOTS), dtype=np.float32)
+    if timed:
+        options |= {"progress": progress, "extension": 0.5}
+    result = jexit.mcts(
+        GAME, jax.random.key(0), ROOTS, 14, expansion_threshold=threshold, **options
+    )
+
+    roots, extended = [Node(position) for position in ROOTS], 0
+    for root, share in zip(roots, progress, strict=True):
+        root.visits, root.totals = 1, by_player(root.position, float(ESTIMATES[root.position]))
+        scale = (0.5 + math.sin(math.pi * min(share, 1))) / (0.5 + 2 / math.pi) if timed else 1
+        for _ in range(budget := round(14 * scale)):
+            simulate_like_alphago(root, weight, threshold)
+        edges = [root.edge(action) for action in root.children]
+        if timed and max(edges)[1] < max(value for _, value in edges):
+            extended += 1
+            for _ in range(math.ceil(budget / 2)):
+                simulate_like_alphago(root, weight, threshold)
+    assert_same(result, roots)
+    assert not result.overflow.any()
+    assert 0 < extended < len(roots) or not timed

@@ -12,6 +12,7 @@ import pytest
 
 import jexit
 from jexit.runs.folder import RunFolder
+from run_folders import stored
 from toy_games import Table, TreeGame
 
 OPTIONS = {
@@ -27,13 +28,6 @@ OPTIONS = {
     "wed": True,
     "per": True,
 }
-
-
-def stored(folder):
-    """What training produced: its metrics, and the checksums of every checkpoint's arrays."""
-    store = RunFolder(folder)
-    digests = {games: store.read_record(games)["digests"] for games in store.checkpoints()}
-    return (folder / "metrics.jsonl").read_text(), digests
 
 
 def test_killing_and_resuming_changes_no_bit_and_the_step_traces_once(tmp_path, monkeypatch):

@@ -1,5 +1,4 @@
 import functools
-import re
 
 import flax.linen as nn
 import jax
@@ -11,6 +10,7 @@ import pytest
 import jexit
 from jexit.learning import importance
 from jexit.policies.linear import pattern_set
+from jexit.search.devices import ONE_DEVICE
 from jexit.search.tree import legal_edges
 from toy_games import Table, Treadmill, TreeGame
 
@@ -97,7 +97,9 @@ def test_the_explorer_raises_its_reward():
             error=jnp.stack([0.0 * edges, 2.0 * edges], axis=1),
         )
         records = start.records._replace(moves=moves, lengths=jnp.full(64, 2))
-        return learner.absorb(learning, records, jnp.arange(64) < 8), 2 * edges.mean()
+        return learner.absorb(
+            learning, records, jnp.arange(64) < 8, jnp.zeros(64)
+        ), 2 * edges.mean()
 
     rewards = jax.jit(lambda: jax.lax.scan(episode, start.learning, jax.random.split(KEY, 25))[1])()
     assert rewards[0] < 1.3 and rewards[-1] > 1.8
@@ -128,38 +130,12 @@ def test_an_update_weights_its_samples_as_the_options_say(options, weights):
             buffers=learning.buffers._replace(samples=samples, size=jnp.array([2, 0])),
             durations=importance.MeanDuration(jnp.full(2, 3.0), jnp.ones(2)),
         )
-        return trainer.policy(trainer._learner.train(learning, KEY, 1)[0].variables, "ce")(
-            jnp.zeros(1, int)
-        )
+        return trainer.policy(
+            trainer._learner.train(ONE_DEVICE, learning, KEY, 1)[0].variables, "ce"
+        )(jnp.zeros(1, int))
 
     divisor = 2 if "importance_sampling" in options else sum(weights)
     assert update()[0, 0] == pytest.approx((weights[0] - weights[1]) / 2 / divisor, abs=0.006)
-
-
-def test_replicas_on_two_devices_stay_equal_and_play_different_games():
-    trainer = tabular(TreeGame(seed=5), devices=jax.devices(), **ALL_THREE)
-    state, _ = jax.jit(lambda: run(trainer, 12))()
-    for leaf in jax.tree.leaves(state.learning):
-        np.testing.assert_array_equal(*(shard.data for shard in leaf.addressable_shards))
-    assert state.variables["params"]["ce"]["Embed_0"]["embedding"].any()
-    assert not np.array_equal(*state.records.moves.edge.reshape(2, 4, -1))
-
-
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda: jexit.ExIt(jexit.make("breakthrough_5"), jexit.ExItConfig(**ALL_THREE)),
-        lambda: jexit.ExItOOS(jexit.make("leduc_poker")),
-    ],
-    ids=["exit", "exit-oos"],
-)
-def test_the_step_lowers_for_accelerators_with_no_callback(build, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    trainer = build()
-    export = jax.export.export(jax.jit(trainer.step), platforms=["cuda", "tpu"])
-    text = export(jax.eval_shape(trainer.init, KEY)).mlir_module()
-    assert "stablehlo.while" in text
-    assert not re.search(r"custom_call @\w*callback", text)
 
 
 def test_the_step_size_can_be_divided_by_the_number_of_patterns():

@@ -26,6 +26,7 @@ class Amazons(DirectedGame):
 
     directions = COMPASS
     piece_types = ("arrow",)
+    symmetry = "all"
 
     def __post_init__(self) -> None:
         require_range("amazons", "size", self.size, 6, 12)
@@ -61,6 +62,9 @@ class Amazons(DirectedGame):
 
     def placing(self, state: BoardState) -> Array:
         return state.memory[0].any()
+
+    def aimed(self, state: BoardState) -> bool:
+        return True
 
     def moves(self, state: BoardState) -> Sequence[Bitboard]:
         starts = select(self.placing(state), state.memory[0], state.mine)

@@ -24,6 +24,8 @@ class ConnectFour(BoardGame):
     columns: int = 7
     rows: int = 6
 
+    symmetry = "mirror"
+
     def __post_init__(self) -> None:
         require_range("connect_four", "columns", self.columns, 4, 16)
         require_range("connect_four", "rows", self.rows, 4, 16)

@@ -30,6 +30,7 @@ class Fanorona(DirectedGame):
     directions = COMPASS * 2
     has_pass = True
     suffixes = ("", "A", "W")
+    symmetry = "all"
 
     @functools.cached_property
     def grid(self) -> Grid:

@@ -18,6 +18,8 @@ class Gomoku(BoardGame):
 
     size: int = 15
 
+    symmetry = "all"
+
     def __post_init__(self) -> None:
         require_range("gomoku", "size", self.size, 5, 19)
 

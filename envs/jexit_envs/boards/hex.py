@@ -19,6 +19,8 @@ class Hex(BoardGame):
 
     size: int = 11
 
+    symmetry = "half_turn"
+
     def __post_init__(self) -> None:
         require_range("hex", "size", self.size, 2, MAX_SIDE)
 

@@ -26,6 +26,7 @@ class Konane(DirectedGame):
 
     directions = ORTHOGONAL
     has_pass = True
+    symmetry = "half_turn"
 
     def __post_init__(self) -> None:
         require_range("konane", "size", self.size, 4, 16, even=True)

@@ -25,6 +25,7 @@ class Pentalath(BoardGame):
     """
 
     has_pass = True
+    symmetry = "all"
 
     @functools.cached_property
     def grid(self) -> Grid:

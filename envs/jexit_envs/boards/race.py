@@ -24,6 +24,8 @@ class Race(DirectedGame):
 
     size: int = 8
 
+    symmetry = "mirror"
+
     def __post_init__(self) -> None:
         require_range(self.family(), "size", self.size, 5, 16)
 

@@ -22,6 +22,7 @@ class Reversi(BoardGame):
     size: int = 8
 
     has_pass = True
+    symmetry = "all"
 
     def __post_init__(self) -> None:
         require_range("reversi", "size", self.size, 4, 12, even=True)

@@ -53,6 +53,7 @@ class Surakarta(DirectedGame):
 
     directions = COMPASS
     has_pass = True
+    symmetry = "all"
 
     @property
     def grid(self) -> Grid:

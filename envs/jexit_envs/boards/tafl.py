@@ -25,6 +25,7 @@ class Tafl(DirectedGame):
     directions = ORTHOGONAL
     has_pass = True
     piece_types = ("king",)
+    symmetry = "all"
 
     @abc.abstractmethod
     def takes_king(self, state: BoardState, attacker: Bitboard) -> Array:

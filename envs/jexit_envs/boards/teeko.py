@@ -21,6 +21,7 @@ class Teeko(DirectedGame):
     """
 
     directions = COMPASS
+    symmetry = "all"
 
     @functools.cached_property
     def grid(self) -> Grid:

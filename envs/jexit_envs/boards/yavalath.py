@@ -19,6 +19,8 @@ class Yavalath(BoardGame):
 
     size: int = 5
 
+    symmetry = "all"
+
     def __post_init__(self) -> None:
         require_range("yavalath", "size", self.size, 3, 10)
 

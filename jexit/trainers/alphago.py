@@ -1,0 +1,254 @@
+"""AlphaGo's pipeline (Silver et al. 2016): imitate, improve, evaluate, and search."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from jexit.errors import InputError
+from jexit.learning.descent import new_model
+from jexit.learning.losses import value_loss
+from jexit.learning.optimizers import centered_rmsprop
+from jexit.policies.flax_modules import Module
+from jexit.policies.interface import Policy, Value
+from jexit.policies.linear import PatternPolicy
+from jexit.policies.models import bind, bind_value, init_variables
+from jexit.policies.resnet import ResNet
+from jexit.search.mcts import new_tree
+from jexit.search.rules import PUCT
+from jexit.search.tree import by_edge
+from jexit.trainers.alphago_config import AlphaGoConfig
+from jexit.trainers.alphago_stages import AlphaGoState, Labelled, Pipeline, draw_labelled, held_out
+from jexit.trainers.episodes import Episodes, draw_moves, empty_episodes, play_episodes
+from jexit.trainers.growth import grow_patterns
+from jexit.trainers.interface import Metrics, Stage, Trainer, require_board
+from jexit_envs.game import Game, State, first_positions
+
+_MEASURED = 2048  # positions behind each figure of a checkpoint
+_METRICS = "sl_loss", "rollout_loss", "pool_score", "value_loss"  # each is 0 outside its stage
+_DISCOVERY_ROUNDS, _DISCOVERY_POSITIONS, _DISCOVERY_INSTANCES = 24, 1000, 12
+
+
+class AlphaGo(Trainer):
+    """Trains the networks `sl` and `rl`, the patterns `rollout`, and a value network, in `stages`.
+
+    `init` and `step` are pure, and a step belongs to the stage that the state has reached. `grow`
+    runs on the host between steps and discovers patterns.
+
+    Args:
+      module: a Flax module from observations to (logits, values); by default a `ResNet`.
+      optimizer: any optax optimiser, for the networks; by default Adam.
+      devices: the games, and each update's batch, are divided among these.
+      expert_games: the legal actions of each game to imitate, in place of games by UCT.
+    """
+
+    policy_names = "sl", "rl", "rollout"
+
+    def __init__(
+        self,
+        game: Game,
+        config: AlphaGoConfig | None = None,
+        *,
+        module: Module | None = None,
+        optimizer: optax.GradientTransformation | None = None,
+        devices: Sequence[Any] | None = None,
+        expert_games: Sequence[Sequence[int]] | None = None,
+    ) -> None:
+        game, config = require_board(game), config or AlphaGoConfig()
+        if expert_games is not None:
+            config = dataclasses.replace(config, games=len(expert_games))
+        super().__init__(game, config, devices)
+        self.module = ResNet(game, config.blocks, config.channels) if module is None else module
+        self._expert_games = expert_games
+        self._value_games = config.value_games or 20 * config.games
+        if self.stages[-1].end > 2**30:
+            raise InputError("the stages come to more than 2^30 games: lower the games or epochs")
+        supervised = optimizer or optax.adam(config.learning_rate)
+        self._pipeline = Pipeline(
+            game,
+            config,
+            self._devices,
+            modules=dict.fromkeys(("sl", "rl", "value"), self.module)
+            | {"rollout": PatternPolicy(game, config.max_patterns, long_diagonals=True)},
+            optimizers={
+                "sl": supervised,
+                "rl": optimizer or optax.adam(config.rl_learning_rate),
+                "value": supervised,
+                "rollout": centered_rmsprop(0.005),
+            },
+        )
+        trees = jax.eval_shape(
+            lambda: new_tree(game, config.parallel_games, config.simulations + 1, priors=False)
+        )
+        self._require_memory("games, value_games, simulations or parallel_games", trees)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        config = self.config
+        lengths = {  # in games, and in checkpoints
+            "expert games": (config.games, 2),
+            "supervised learning": (config.supervised_epochs * config.games, 4),
+            "reinforcement learning": (config.rl_games or 4 * config.games, 3),
+            "value games": (self._value_games, 2),
+            "value learning": (config.value_epochs * self._value_games, 4),
+        }
+        ends = itertools.accumulate(games for games, _ in lengths.values())
+        return tuple(
+            Stage(name, end, lengths[name][1]) for name, end in zip(lengths, ends, strict=True)
+        )
+
+    def init(self, key: Array) -> AlphaGoState:
+        game, config, pipeline = self.game, self.config, self._pipeline
+        key, module_key = jax.random.split(key)
+        network = init_variables(game, self.module, module_key, values=True)
+        patterns = init_variables(game, pipeline.rollout_module, module_key)
+        count, given = self._value_games, self._expert_games
+        return AlphaGoState(
+            key=jax.random.key_data(key),
+            games=jnp.int32(0 if given is None else config.games),
+            expert=empty_episodes(game, config.games) if given is None else _replay(game, given),
+            labelled=Labelled(
+                first_positions(game, count), jnp.zeros(count), jnp.zeros(count, bool)
+            ),
+            models={
+                name: new_model(optimizer, patterns if name == "rollout" else network)
+                for name, optimizer in pipeline.optimizers.items()
+            },
+            pool=jax.tree.map(lambda leaf: jnp.stack([leaf] * config.pool_size), network),
+        )
+
+    def value(self, variables: dict[str, Any]) -> Value:
+        """The value network, as a function of states."""
+        return bind_value(self.game, self.module, variables["value"])
+
+    def search_options(self, variables: dict[str, Any]) -> dict[str, Any]:
+        """The prior is `sl`, which offers more moves than the stronger `rl` would."""
+        config = self.config
+        options = {
+            "rule": PUCT(config.exploration, unvisited_value=0.0),
+            "prior": Partial(_scaled, config.prior_scale, self.policy(variables, "sl")),
+            "value": self.value(variables),
+            "playout_policy": self.policy(variables, "rollout"),
+            "playout_weight": config.playout_weight,
+            "expansion_threshold": config.expansion_threshold,
+            "resign_below": config.resign_below,
+        }
+        if config.time_allocation:
+            length = max(round(float(variables["game_length"])), 1)
+            options |= {"expected_length": length, "extension": 0.5}
+        return options
+
+    def measure(self, state: AlphaGoState) -> dict[str, Metrics]:
+        key, variables, started = jax.random.key(0), state.variables, self._stage(state)
+        apart = held_out(self.config.games)
+        states, actions = draw_moves(state.expert, key, apart, _MEASURED)
+        legal = jax.vmap(self.game.legal_action_mask)(states)
+
+        def accuracy(name: str) -> Array:
+            logits = jnp.where(legal, self.policy(variables, name)(states), -jnp.inf)
+            known = (state.games > self.stages[0].end) & apart.any()
+            return jnp.where(known, (logits.argmax(axis=1) == actions).mean(), jnp.nan)
+
+        def error(eligible: Array) -> Array:
+            batch = draw_labelled(state.labelled, key, eligible, _MEASURED)
+            values = self.value(variables)(batch.states)
+            loss = value_loss(values, batch.outcomes, batch.valid[:, None])
+            return jnp.where((started == len(self.stages) - 1) & batch.valid.any(), loss, jnp.nan)
+
+        tested = held_out(self._value_games)
+        return {
+            "Accuracy on held-out expert moves": {n: accuracy(n) for n in ("sl", "rollout")},
+            "Squared error of the value": {"held out": error(tested), "training": error(~tested)},
+        }
+
+    def grow(self, state: AlphaGoState, new_games: int) -> AlphaGoState:
+        """Fill the rollout policy with patterns, in the first two thirds of supervised learning."""
+        start, end = (stage.end for stage in self.stages[:2])
+        before, after = (
+            np.clip(
+                (games - start) * 1.5 * _DISCOVERY_ROUNDS // (end - start), 0, _DISCOVERY_ROUNDS
+            )
+            for games in (int(state.games) - new_games, int(state.games))
+        )
+        if before == after:
+            return state
+        expert, model = jax.device_get(state.expert), state.models["rollout"]
+        movers = np.where(
+            expert.played & ~held_out(self.config.games)[:, None], expert.states.player, -1
+        )
+
+        def examples(player: int, random: np.random.Generator) -> tuple[State, Any] | None:
+            if not len(places := np.argwhere(movers == player)):
+                return None
+            drawn = tuple(random.choice(places, _DISCOVERY_POSITIONS).T)
+            states, actions = jax.tree.map(lambda leaf: leaf[drawn], expert[:2])
+            return states, _as_targets(self.game, states, actions)
+
+        patterns = grow_patterns(
+            self._pipeline.rollout_module,
+            model.variables,
+            examples,
+            state.key,
+            rounds=1,
+            count=max(self.config.max_patterns // _DISCOVERY_ROUNDS, 1),
+            max_instances=_DISCOVERY_INSTANCES,
+        )
+        grown = model._replace(variables=model.variables | {"patterns": patterns})
+        return state._replace(models=state.models | {"rollout": grown})
+
+    def _policy(self, variables: dict[str, Any], name: str) -> Policy:
+        return bind(self.game, self._pipeline.modules[name], variables[name])
+
+    def _stage(self, state: AlphaGoState) -> Array:
+        """int32[]: the number of the stage that the next step belongs to."""
+        return (state.games >= np.array([stage.end for stage in self.stages[:-1]])).sum()
+
+    def _step(self, state: AlphaGoState) -> tuple[AlphaGoState, Metrics]:
+        pipeline, ends = self._pipeline, [stage.end for stage in self.stages]
+        work = (
+            pipeline.play_expert_games,
+            pipeline.imitate,
+            pipeline.reinforce,
+            pipeline.label_positions,
+            pipeline.fit_values,
+        )
+
+        def advance(stage: int, state: AlphaGoState) -> tuple[AlphaGoState, Metrics]:
+            start, end = [0, *ends][stage : stage + 2]
+            key, own = jax.random.split(jax.random.wrap_key_data(state.key))
+            made = work[stage](state, self._devices.own_key(own), state.games - start, end - start)
+            games = jnp.minimum(state.games + made.games, end)
+            metrics = dict.fromkeys(_METRICS, jnp.float32(0)) | made.metrics | {"games": games}
+            return made.state._replace(key=jax.random.key_data(key), games=games), metrics
+
+        branches = [functools.partial(advance, stage) for stage in range(len(work))]
+        return lax.switch(self._stage(state), branches, state)
+
+
+def _replay(game: Game, games: Sequence[Sequence[int]]) -> Episodes:
+    actions = np.zeros((len(games), game.max_moves), np.int32)
+    for row, moves in zip(actions, games, strict=True):
+        row[: len(moves)] = moves[: game.max_moves]
+
+    def choose(seeds: Array, states: State, moves: Array, waiting: Array) -> tuple[Array, Array]:
+        return jnp.asarray(actions)[jnp.arange(len(games)), moves], waiting
+
+    lengths = jnp.array([len(moves) for moves in games])
+    return play_episodes(game, jax.random.key(0), choose, lengths)[0]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _as_targets(game: Game, states: State, actions: Array) -> Array:
+    return by_edge(game, states, jax.nn.one_hot(actions, game.num_actions))
+
+
+def _scaled(factor: float, policy: Policy, states: State) -> Array:
+    return factor * policy(states)
