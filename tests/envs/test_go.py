@@ -8,7 +8,6 @@ import pytest
 from envs.positions import LANES, lanes, legal_moves, outcome, play, position, step, tiled
 from jexit.search.playouts import sample_actions
 from jexit_envs import make
-from jexit_envs.check import view_all
 
 GO = make("go_5")
 KO = "...../.xo../xo.o./.xo../....."  # Black takes at c3
@@ -25,27 +24,28 @@ def test_random_games_agree_with_open_spiel(size, komi, every):
     rules = pyspiel.load_game("go", {"board_size": size, "komi": komi, "max_game_length": 999})
     peers = {lane: rules.new_initial_state() for lane in range(0, LANES, every)}
     states, scored, kos = tiled(game.init()), 0, 0
+    view = jax.jit(jax.vmap(lambda state: (game.legal_action_mask(state), game.returns(state))))
     while peers:
-        states, views = lanes((states, view_all(game, states)), slice(None))
+        states, masks, returns = jax.device_get((states, *view(states)))
         # A third of the games pass freely, and so end with open regions to score.
-        scores = random.random(views.mask.shape) + 2 * views.mask
+        scores = random.random(masks.shape) + 2 * masks
         scores[LANES // 3 :, -1] -= 0.2
         actions = scores.argmax(1)
         for lane, peer in list(peers.items()):
             state = lanes(states, lane)
             assert game.to_text(state) == peer_board(peer)
             if not peer.is_terminal():
-                assert np.flatnonzero(views.mask[lane]).tolist() == peer.legal_actions()
-                assert views.player[lane] == peer.current_player()
+                assert np.flatnonzero(masks[lane]).tolist() == peer.legal_actions()
+                assert state.player == peer.current_player()
                 kos += len(state.memory[0].cells())
                 peer.apply_action(actions[lane])
                 continue
             del peers[lane]
             if peer.history()[-2:] == [game.pass_action] * 2:
-                assert views.over[lane] and views.returns[lane].tolist() == peer.returns()
+                assert not masks[lane].any() and returns[lane].tolist() == peer.returns()
                 scored += 1
             else:  # OpenSpiel ends a game whose board repeats
-                assert not views.over[lane]
+                assert masks[lane].any()
         states = step(game, states, actions)
     assert scored > LANES / every / 2 and kos > 0
 

@@ -1,0 +1,298 @@
+"""Simulation balancing: play-outs learn to agree, on average, with a deep search."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from jexit.learning import balancing
+from jexit.learning.balancing import Lookahead, take
+from jexit.policies.flax_modules import Module
+from jexit.policies.go_patterns import GoPatternPolicy
+from jexit.policies.interface import Policy
+from jexit.policies.linear import PatternPolicy
+from jexit.policies.models import bind, init_variables
+from jexit.search.mcts import new_tree, require_perfect_information
+from jexit.search.rules import UCT
+from jexit.search.tree import edge_actions, legal_edges
+from jexit.trainers.balance_config import BalanceConfig
+from jexit.trainers.balance_expert import Judged, judge, look_ahead, random_positions
+from jexit.trainers.growth import grow_patterns
+from jexit.trainers.interface import Metrics, Stage, Trainer, require_board
+from jexit_envs.boards.go import Go
+from jexit_envs.game import Game, State, first_positions
+
+LEARNERS = "balance", "two_step", "apprentice", "reinforce"
+UNIFORM = "uniform"
+ERROR = "Squared error of the mean play-out on held-out positions"
+
+_LOSSES = {"balance": "balance_loss", "two_step": "two_step_loss", "apprentice": "cross_entropy"}
+_DISCOVERY = {"count": 8, "max_instances": 12}
+_DISCOVERY_POSITIONS = 480
+
+
+class BalanceState(NamedTuple):
+    key: Array  # the data of a JAX key
+    games: Array  # int32[]: the positions searched in the first two stages, then training games
+    expert: Judged  # [P + H]: the positions to learn from, then those held out
+    lookahead: Lookahead  # of the first few of them
+    variables: dict[str, Any]  # the module's, with `params` by learner
+    optimizer_states: dict[str, Any]
+
+
+class Balance(Trainer):
+    """Trains four play-out policies side by side: `balance`, `two_step`, `apprentice`, `reinforce`.
+
+    A step does the work of its stage for `parallel_games` positions: the expert judges them, or
+    judges all that two moves lead to, or each learner takes one update from them.
+
+    Args:
+      module: a Flax module from observations to logits; by default the 1×1 and 2×2 patterns
+        in Go, and a `PatternPolicy` on other boards.
+      optimizer: any optax optimiser, for all four; by default Adam at each one's rate.
+      devices: the positions are divided among these.
+    """
+
+    policy_names = (*LEARNERS, UNIFORM)
+
+    def __init__(
+        self,
+        game: Game,
+        config: BalanceConfig | None = None,
+        *,
+        module: Module | None = None,
+        optimizer: optax.GradientTransformation | None = None,
+        devices: Sequence[Any] | None = None,
+    ) -> None:
+        config = config or BalanceConfig.for_game(game.id)
+        require_perfect_information(game)
+        super().__init__(game, config, devices)
+        self.module = _default_module(game, config) if module is None else module
+        rates = {
+            "balance": config.learning_rate,
+            "two_step": config.two_step_rate,
+            "apprentice": config.apprentice_rate,
+            "reinforce": config.reinforce_rate,
+        }
+        self._optimizers = {name: optimizer or optax.adam(rates[name]) for name in LEARNERS}
+        self._lanes = config.parallel_games // self._devices.count
+        self._width = min(config.two_step_width, game.max_legal_actions)
+        self._require_memory("positions, play-outs, simulations or parallel_games", self._passing())
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        config = self.config
+        judged = config.positions + config.held_out_positions
+        searched = judged + config.two_step_positions
+        return (
+            Stage("expert search", judged, checkpoints=2),
+            Stage("two-step search", searched, checkpoints=1),
+            Stage("learning", searched + config.games),
+        )
+
+    def init(self, key: Array) -> BalanceState:
+        key, module_key = jax.random.split(key)
+        variables = init_variables(self.game, self.module, module_key)
+        first = variables["params"]
+        count, moves = self.stages[0].end, (self.config.two_step_positions, self._width)
+        replies = *moves, self._width
+        return BalanceState(
+            key=jax.random.key_data(key),
+            games=jnp.int32(0),
+            expert=Judged(
+                first_positions(self.game, count), jnp.zeros(count), jnp.zeros(count, jnp.int32)
+            ),
+            lookahead=Lookahead(
+                jnp.zeros(moves, jnp.int32), jnp.zeros(replies, jnp.int32), jnp.zeros(replies)
+            ),
+            variables=variables | {"params": {n: jax.tree.map(jnp.copy, first) for n in LEARNERS}},
+            optimizer_states={name: self._optimizers[name].init(first) for name in LEARNERS},
+        )
+
+    def playout_policy(self, variables: dict[str, Any], name: str) -> Policy | None:
+        """One of `policy_names` for play-outs, which keep to the game's `playout_rules` anyway."""
+        return None if name == UNIFORM else self._bind(variables, variables["params"][name])
+
+    def search_options(self, variables: dict[str, Any]) -> dict[str, Any]:
+        """The keywords that make `mcts` UCT with balanced play-outs."""
+        return {"playout_policy": self.playout_policy(variables, "balance")}
+
+    def measure(self, state: BalanceState) -> dict[str, Metrics]:
+        """The mean squared difference between each policy's mean outcome and the expert's value."""
+        config = self.config
+        held_out = jax.tree.map(lambda leaf: leaf[config.positions :], state.expert)
+        key = jax.random.key(config.seed)  # the same luck each time, so that the curves are smooth
+
+        def error(policy: Policy | None) -> Array:
+            played = balancing.outcomes(
+                self.game, policy, key, held_out.states, config.error_playouts
+            )
+            return balancing.evaluation_error(played, held_out.values).mean()
+
+        def errors() -> Array:
+            by_learner = (state.variables["params"][name] for name in LEARNERS)
+            stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *by_learner)
+            learnt = lax.map(lambda params: error(self._bind(state.variables, params)), stacked)
+            return jnp.append(learnt, error(None))
+
+        started = state.games >= self.stages[1].end
+        figures = lax.cond(started, errors, lambda: jnp.full(len(self.policy_names), jnp.nan))
+        return {ERROR: dict(zip(self.policy_names, figures, strict=True))}
+
+    def grow(self, state: BalanceState, new_games: int) -> BalanceState:
+        """Discover the spatial patterns that best explain the expert's moves. All four get them."""
+        module, config = self.module, self.config
+        if not (isinstance(module, PatternPolicy) and config.discovery_every):
+            return state
+        games = int(state.games) - self.stages[1].end
+        before, now = (max(n, 0) // config.discovery_every for n in (games - new_games, games))
+        if now == before:
+            return state
+        expert = jax.tree.map(lambda leaf: np.asarray(leaf)[: config.positions], state.expert)
+
+        def examples(player: int, random: np.random.Generator) -> tuple[State, Any] | None:
+            own = np.flatnonzero(expert.states.player == player)
+            if not len(own):
+                return None
+            drawn = take(expert, random.choice(own, _DISCOVERY_POSITIONS))
+            return drawn.states, _chosen_edges(self.game, drawn)
+
+        variables = state.variables | {"params": state.variables["params"]["apprentice"]}
+        grown = grow_patterns(
+            module, variables, examples, state.key, rounds=now - before, **_DISCOVERY
+        )
+        return state._replace(variables=state.variables | {"patterns": grown})
+
+    def _policy(self, variables: dict[str, Any], name: str) -> Policy:
+        policy = self.playout_policy(variables, name)
+        if policy is not None and self.game.playout_rules is self.game:
+            return policy
+        return Partial(_as_in_playouts(self.game), policy)
+
+    def _bind(self, variables: dict[str, Any], params: Any) -> Policy:
+        return bind(self.game, self.module, variables | {"params": params})
+
+    def _step(self, state: BalanceState) -> tuple[BalanceState, Metrics]:
+        key, own_key = jax.random.split(jax.random.wrap_key_data(state.key))
+        ends = jnp.array([stage.end for stage in self.stages[:-1]])
+        stage = (state.games >= ends).sum()
+        work = self._judge, self._look_ahead, self._learn
+        state, metrics = lax.switch(stage, work, self._devices.own_key(own_key), state)
+        games = state.games + self.config.parallel_games
+        games = jnp.where(stage < len(ends), jnp.minimum(games, ends[stage]), games)
+        return state._replace(key=jax.random.key_data(key), games=games), metrics | {"games": games}
+
+    def _judge(self, key: Array, state: BalanceState) -> tuple[BalanceState, Metrics]:
+        game, config = self.game, self.config
+        game_key, search_key = jax.random.split(key)
+        positions = random_positions(game, game_key, self._lanes)
+        judged = judge(game, search_key, positions, config.simulations, UCT(config.exploration))
+        return state._replace(expert=self._store(state.expert, state.games, judged)), _no_losses()
+
+    def _look_ahead(self, key: Array, state: BalanceState) -> tuple[BalanceState, Metrics]:
+        config, first = self.config, state.games - self.stages[0].end
+        places = self._devices.own(first + jnp.arange(config.parallel_games))
+        found = look_ahead(
+            self.game,
+            key,
+            take(state.expert.states, places),
+            places < config.two_step_positions,
+            self._width,
+            config.two_step_simulations,
+            UCT(config.exploration),
+        )
+        return state._replace(lookahead=self._store(state.lookahead, first, found)), _no_losses()
+
+    def _store(self, table: Any, first: Array, own: Any) -> Any:
+        """`table` with the rows of all devices from `first` on, as far as it has room."""
+        rows = first + jnp.arange(self.config.parallel_games)
+        return jax.tree.map(
+            lambda old, new: old.at[rows].set(new, mode="drop"), table, self._devices.gather(own)
+        )
+
+    def _learn(self, key: Array, state: BalanceState) -> tuple[BalanceState, Metrics]:
+        results = self._devices.mean(self._gradients(key, state))
+        params, optimizer_states = {}, {}
+        for name, (_, gradient) in results.items():
+            old = state.variables["params"][name]
+            updates, optimizer_states[name] = self._optimizers[name].update(
+                gradient, state.optimizer_states[name], old
+            )
+            params[name] = optax.apply_updates(old, updates)
+        state = state._replace(
+            variables=state.variables | {"params": params}, optimizer_states=optimizer_states
+        )
+        return state, {metric: results[name][0] for name, metric in _LOSSES.items()}
+
+    def _gradients(self, key: Array, state: BalanceState) -> dict[str, tuple[Array, Any]]:
+        """Each learner's loss and gradient on this device's positions."""
+        game, config, params = self.game, self.config, state.variables["params"]
+        policy_of = functools.partial(self._bind, state.variables)
+        batch_key, two_step_key, balance_key, reinforce_key = jax.random.split(key, 4)
+        drawn = jax.random.randint(batch_key, (self._lanes,), 0, config.positions)
+        states, values, actions = take(state.expert, drawn)
+        few = jax.random.randint(two_step_key, (self._lanes,), 0, config.two_step_positions)
+        (roots, root_values, _), lookahead = take((state.expert, state.lookahead), few)
+        playouts = config.value_playouts, config.gradient_playouts
+        return {
+            "balance": balancing.policy_gradient_balancing(
+                game, policy_of, params["balance"], balance_key, states, values, *playouts
+            ),
+            "two_step": balancing.two_step_balancing(
+                game, policy_of, params["two_step"], roots, root_values, lookahead
+            ),
+            "apprentice": balancing.apprenticeship(
+                game, policy_of, params["apprentice"], states, actions
+            ),
+            "reinforce": balancing.reinforce(
+                game, policy_of, params["reinforce"], reinforce_key, states
+            ),
+        }
+
+    def _passing(self) -> Any:
+        """What a step or `measure` holds: the expert's trees, and the positions of play-outs."""
+        game, config, lanes = self.game, self.config, self.config.parallel_games
+        capacity = max(config.simulations, config.two_step_simulations) + 1
+        count = max(
+            lanes * max(config.gradient_playouts * game.max_moves, config.value_playouts),
+            config.held_out_positions * config.error_playouts,
+        )
+        positions = jax.tree.map(
+            lambda leaf: jax.ShapeDtypeStruct((3 * count, *leaf.shape), leaf.dtype),
+            jax.eval_shape(game.init),
+        )
+        return jax.eval_shape(lambda: new_tree(game, lanes, capacity, priors=False)), positions
+
+
+def _default_module(game: Game, config: BalanceConfig) -> Module:
+    if isinstance(game, Go):
+        return GoPatternPolicy(game)
+    return PatternPolicy(require_board(game), config.max_patterns)
+
+
+@functools.cache
+def _as_in_playouts(game: Game) -> Any:
+    """A policy has learnt nothing about the moves that play-outs skip, so it skips them too."""
+
+    def logits(policy: Policy | None, states: State) -> Array:
+        playable = jax.vmap(game.playout_rules.legal_action_mask)(states)
+        return jnp.where(playable, 0.0 if policy is None else policy(states), -1e30)
+
+    return logits
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _chosen_edges(game: Game, judged: Judged) -> Array:
+    """float32[B, K]: 1 at the edge of the expert's move."""
+    chosen = edge_actions(game, judged.states) == judged.actions[:, None]
+    return (chosen & legal_edges(game, judged.states)).astype(jnp.float32)
+
+
+def _no_losses() -> Metrics:
+    return dict.fromkeys(_LOSSES.values(), jnp.float32(0))
