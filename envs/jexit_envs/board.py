@@ -279,7 +279,8 @@ class HostMoves(NamedTuple):
 def host_moves(game: BoardGame, state: BoardState) -> HostMoves:
     """Naming all the moves of a position costs one call of compiled code."""
     leaves, structure = jax.tree.flatten(state)
-    return _remembered_moves(game, structure, tuple(np.asarray(leaf)[()] for leaf in leaves))
+    scalars: tuple[Any, ...] = tuple(np.asarray(leaf)[()] for leaf in leaves)
+    return _remembered_moves(game, structure, scalars)
 
 
 @functools.lru_cache(maxsize=256)

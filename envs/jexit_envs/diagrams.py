@@ -4,12 +4,15 @@ In a heat map each cell shows, in per cent, the share of the moves that end ther
 """
 
 from collections.abc import Collection
+from typing import Any
 
+import jax
 import numpy as np
 from jax.typing import ArrayLike
 
 from jexit_envs import drawing
 from jexit_envs.board import NO_CELL, BoardGame, BoardState, host_moves
+from jexit_envs.display import batch_svg
 from jexit_envs.text_drawing import board_text
 
 
@@ -38,10 +41,18 @@ def heat_svg(game: BoardGame, state: BoardState, weights: ArrayLike) -> str:
     shares, caption = _by_target(moves), game.caption(state)
     if passing := round(100 * shares.pop(NO_CELL, 0)):
         caption += f"; pass {passing}%"
-    tints, numbers = drawing.heat(grid, shares, symbols)
+    tints, numbers = drawing.heat(grid, shares)
     arrows = drawing.arrows(grid, [move for move in moves if move[0] != NO_CELL])
     ringed = game.in_mid_turn(state)
     return drawing.board_svg(grid, game.scenery, symbols, ringed, caption, tints, arrows + numbers)
+
+
+def heat_maps_svg(nodes: Any, root: int, weights: Any) -> str | None:
+    """For a notebook: `weights` [..., A] on the positions `nodes[..., root]` of a board game."""
+    leaves = jax.tree.leaves((nodes, weights))
+    if not isinstance(nodes, BoardState) or not all(getattr(leaf, "ndim", 0) for leaf in leaves):
+        return None
+    return batch_svg(jax.tree.map(lambda leaf: leaf[..., root], nodes), heat_svg, weights)
 
 
 def _moves(game: BoardGame, state: BoardState, weights: ArrayLike) -> list[tuple[int, int, float]]:

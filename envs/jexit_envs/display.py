@@ -38,7 +38,7 @@ def batch_svg(states: Any, draw: Callable[..., str], *arrays: Any) -> str | None
     """`draw(game, state, *rows)` for the first of `states` and the same rows of `arrays`."""
     game = getattr(states, "label", Label()).game
     leaves = jax.tree.leaves(states)
-    if game is None or not all(map(_is_concrete, leaves)):
+    if game is None or not all(map(_is_concrete, [*leaves, *arrays])):
         return None
     expected = jax.tree.leaves(jax.eval_shape(game.init))
     batch = leaves[0].shape[: leaves[0].ndim - expected[0].ndim] if leaves else ()

@@ -100,7 +100,7 @@ def arrows(grid: Grid, moves: Iterable[tuple[int, int, float]]) -> str:
     )
 
 
-def heat(grid: Grid, shares: Mapping[int, float], symbols: Sequence[str]) -> tuple[str, str]:
+def heat(grid: Grid, shares: Mapping[int, float]) -> tuple[str, str]:
     """For under the pieces, cells tinted by their shares; for over them, those in per cent."""
     most, tints, numbers = max(shares.values(), default=0), [], []
     for cell, share in shares.items():
@@ -108,10 +108,9 @@ def heat(grid: Grid, shares: Mapping[int, float], symbols: Sequence[str]) -> tup
             tint = polygon(cell_outline(grid, *grid.coordinates(cell)), _HEAT)
             tints.append(f'<g fill-opacity="{0.85 * share / most:.3f}" stroke="none">{tint}</g>')
         if share >= 0.005:
-            on_dark = symbols[cell] in "xX" or (share > 0.6 * most and symbols[cell] not in "oO")
-            numbers.append(
-                label(_centres(grid)[cell], f"{100 * share:.0f}", "white" if on_dark else "black")
-            )
+            at = _centres(grid)[cell]
+            numbers.append(_circle(at, 0.25, 'fill="white" fill-opacity=".8" stroke="none"'))
+            numbers.append(label(at, f"{100 * share:.0f}", "black"))
     return "".join(tints), "".join(numbers)
 
 
@@ -160,13 +159,12 @@ def gallery_svg(pictures: Sequence[str], caption: str) -> str:
     columns, (width, height) = min(len(pictures), 4), (side + 8 for side in _largest(pictures))
     scale = min(1, _GALLERY_PIXELS / (columns * width))
     tiles = "".join(
-        f'<g transform="scale({scale:.4f}) translate({n % columns * width} {n // columns * height})">'
-        f"{each}</g>"
+        f'<g transform="translate({n % columns * width} {n // columns * height})">{each}</g>'
         for n, each in enumerate(pictures)
     )
     bottom = scale * height * math.ceil(len(pictures) / columns)
-    footer = _caption(bottom, caption)
-    return _sheet(scale * columns * width, bottom + _CAPTION_PIXELS * bool(caption), tiles + footer)
+    contents = f'<g transform="scale({scale:.4f})">{tiles}</g>{_caption(bottom, caption)}'
+    return _sheet(scale * columns * width, bottom + _CAPTION_PIXELS * bool(caption), contents)
 
 
 def animation_svg(frames: Sequence[str], captions: Sequence[str]) -> str:

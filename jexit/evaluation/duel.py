@@ -59,7 +59,7 @@ class Duel:
             self.play(int(decision.actions[0]))
 
     def hint(self, adviser: Agent) -> np.ndarray:
-        """float32[A]: its weights. It starts with no memory, which could hold the agent's secrets."""
+        """float32[A]: its weights. It gets no memory, which could hold the agent's secrets."""
         memory = _start(adviser, self.state)
         return np.asarray(_act(adviser, self._move_key(), self.state, memory)[0].weights[0])
 

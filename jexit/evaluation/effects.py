@@ -21,6 +21,8 @@ from jexit_envs.board import BoardGame, BoardState
 _LANES = 32
 # Games are played in rounds until they have had this many positions, or this many legal moves.
 _ENOUGH_POSITIONS, _ENOUGH_MOVES = 4096, 200_000
+# The share of moves made at random. If neither side erred, what punishes errors would seem idle.
+_SLIPS = 0.25
 
 
 class Effect(NamedTuple):
@@ -55,13 +57,13 @@ def pattern_effects(policy: BoundPatterns, seed: int) -> tuple[list[Effect], int
         sums[player] += tally(choices, weights[player, : len(by_player[player])])
         counts[player] += len(choices.starts)
 
-    rows = defaultdict(dict[int, int])
+    rows: dict[Pattern, dict[int, int]] = defaultdict(dict)  # by player
     for player, patterns in enumerate(by_player):
         for row, pattern in enumerate(patterns):
             rows[instances(policy.game.grid, pattern)[0]][player] = row
     effects = []
     for pattern, own in rows.items():
-        told, played, without, divergence = sum(sums[who][:, row] for who, row in own.items())
+        told, played, without, divergence = np.sum([sums[p][:, r] for p, r in own.items()], axis=0)
         positions, occasions = max(sum(counts[player] for player in own), 1), max(told, 1)
         shares = told / positions, played / occasions, without / occasions
         figures = *shares, divergence / max(sum(counts), 1)
@@ -101,7 +103,7 @@ def choices_in(policy: BoundPatterns, state: BoardState) -> Choices:
 
 
 def _self_play(policy: BoundPatterns, random: np.random.Generator) -> Iterator[tuple[int, Choices]]:
-    """Whole games with moves drawn from the policy: each player's positions, move after move."""
+    """Whole games of the policy against itself: each player's positions, move after move."""
     game, by_player = policy.game, unpack(policy.patterns)
     weights, positions, moves = np.asarray(policy.weights, float), 0, 0
     while positions < _ENOUGH_POSITIONS and moves < _ENOUGH_MOVES:
@@ -114,15 +116,20 @@ def _self_play(policy: BoundPatterns, random: np.random.Generator) -> Iterator[t
             for player in np.unique(movers[playing]).tolist():
                 lanes = np.flatnonzero(playing & (movers == player))
                 choices = _choices(game, by_player[player], weights[player], cases, lanes)
-                noisy = choices.logits + random.gumbel(size=len(choices.logits))
-                scores = np.full((len(lanes), game.num_actions), -np.inf)
-                scores[cases.legal[lanes]] = noisy
-                actions[lanes] = scores.argmax(axis=1)
-                positions, moves = positions + len(lanes), moves + len(noisy)
+                actions[lanes] = _draw(choices.logits, cases.legal[lanes], random)
+                positions, moves = positions + len(lanes), moves + len(choices.logits)
                 yield player, choices
             states = _step(game, states, actions)
         if not positions:
             return
+
+
+def _draw(logits: np.ndarray, legal: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """int[S]: an action in each position, from the `logits` [M] of its `legal` [S, A] ones."""
+    scores = np.zeros(legal.shape)
+    scores[legal] = logits
+    scores[random.random(len(legal)) < _SLIPS] = 0
+    return np.where(legal, scores + random.gumbel(size=legal.shape), -np.inf).argmax(axis=1)
 
 
 def _choices(

@@ -1,13 +1,15 @@
 """Why a policy plays what it does in one position."""
 
+import functools
 from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
 from jexit.errors import InputError
 from jexit.evaluation.effects import choices_in
-from jexit.policies.interface import Policy, probabilities
+from jexit.policies.interface import Policy, as_pytree, probabilities
 from jexit.policies.linear import BoundPatterns
 from jexit.policies.patterns import Pattern, unpack
 from jexit_envs.game import CHANCE, Game, State
@@ -40,14 +42,19 @@ def examine(game: Game, policy: Policy, state: State, move: str | None = None) -
     if game.current_player(state) == CHANCE:
         deals = ", ".join(game.action_to_string(state, action) for action in legal)
         raise InputError(f"chance is to move in this position: add one of {deals} to the moves")
-    logits = np.asarray(policy(jax.tree.map(lambda leaf: np.asarray(leaf)[None], state))[0])
-    odds = np.asarray(probabilities(logits, np.isin(np.arange(game.num_actions), legal)))
+    logits, odds = jax.device_get(_evaluate(game, as_pytree(policy), state))
     try:
         action = int(odds.argmax()) if move is None else game.string_to_action(state, move)
     except ValueError as error:
         raise InputError(str(error)) from None
     shares = _shares(policy, state, action) if isinstance(policy, BoundPatterns) else []
     return Position(state, odds, action, float(logits[action]), shares)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _evaluate(game: Game, policy: Policy, state: State) -> tuple[Array, Array]:
+    logits = policy(jax.tree.map(lambda leaf: leaf[None], state))[0]
+    return logits, probabilities(logits, game.legal_action_mask(state))
 
 
 def _shares(policy: BoundPatterns, state: State, action: int) -> list[Share]:

@@ -30,33 +30,33 @@ SVG_LEGEND = (
 
 _HERE = (0, 0)
 _SYMBOLS = {OFF: "#", EMPTY: "_", FRIEND: "x", ENEMY: "o"}
-_PHRASES = {
-    OFF: "off the board",
-    OFF + 1: "on the board",
-    EMPTY: "empty",
-    EMPTY + 1: "not empty",
-    FRIEND: "own piece",
-    FRIEND + 1: "no own piece",
-    ENEMY: "enemy",
-    ENEMY + 1: "no enemy",
+_PHRASES = {  # for one cell, and for several
+    OFF: ("no board", "no board"),
+    OFF + 1: ("board", "board"),
+    EMPTY: ("an empty cell", "empty cells"),
+    EMPTY + 1: ("no empty cell", "no empty cell"),
+    FRIEND: ("an own piece", "own pieces"),
+    FRIEND + 1: ("no own piece", "no own piece"),
+    ENEMY: ("an enemy", "enemies"),
+    ENEMY + 1: ("no enemy", "no enemy"),
 }
 _OFF_COLOUR, _NOT_COLOUR = "#77736b", "#d11f1f"
 
 
 def describe(game: BoardGame, pattern: Pattern) -> str:
-    """One line, such as `Makes 3 in a row; empty 1 left`, with directions as in the pictures."""
+    """One line, such as `Makes 3 in a row, with an enemy 1 left`. Directions suit the pictures."""
     pattern = _upright(game.grid, pattern)
     lead, told = _headline(game, pattern)
     places = defaultdict(list)
     for offset, test in sorted(set(pattern.tests) - told, key=lambda t: (t[1], _distance(t[0]))):
         places[test].append(_place(game.grid, offset))
-    clauses = [f"{_phrase(game, test)} {', '.join(where)}" for test, where in places.items()]
-    if not lead:
-        start = "From" if pattern.anchor == Anchor.ORIGIN else "To"
-        if not clauses:
-            return "Moves any piece" if start == "From" else "Any move but a pass"
-        return f"{start} a cell with: {'; '.join(clauses)}"
-    return "; ".join([lead, *clauses])
+    clauses = "; ".join(_clause(game, test, where) for test, where in places.items())
+    if lead:
+        return f"{lead}, with {clauses}" if clauses else lead
+    if pattern.anchor == Anchor.ORIGIN:
+        return f"Leaves a cell with {clauses}" if clauses else "Moves any piece"
+    verb = "Lands" if game.displacements(0) else "Plays"
+    return f"{verb} with {clauses}" if clauses else "Any move but a pass"
 
 
 def pattern_text(game: BoardGame, pattern: Pattern) -> str:
@@ -131,7 +131,7 @@ def _upright(grid: Grid, pattern: Pattern) -> Pattern:
 
 
 def _surroundings(grid: Grid, pattern: Pattern, margin: int) -> list[Offset]:
-    """The cells of the smallest upright box round a pattern, of at least `margin` round its move."""
+    """The cells of the least box that holds a pattern and `margin` cells round its move."""
     places = [_HERE, pattern.origin, *(offset for offset, _ in pattern.tests)]
     places += [scaled(step, margin) for step in grid.adjacent]
     xs = [drawing.cell_centre(grid, *place)[0] for place in places]
@@ -159,7 +159,9 @@ def _headline(game: BoardGame, pattern: Pattern) -> tuple[str, set[tuple[Offset,
         return "", set()
     what = "Makes" if test == FRIEND else "Blocks the enemy's"
     inside = any(scaled(offset, -1) in line for offset in line)
-    return f"{what} {len(line) + 1} in a row{' in a gap' * inside}", {(at, test) for at in line}
+    return f"{what} {len(line) + 1} in a row{' by filling a gap' * inside}", {
+        (at, test) for at in line
+    }
 
 
 def _line(pattern: Pattern, axis: Offset, test: int) -> list[Offset]:
@@ -172,8 +174,16 @@ def _line(pattern: Pattern, axis: Offset, test: int) -> list[Offset]:
     ]
 
 
-def _phrase(game: BoardGame, test: int) -> str:
-    return _PHRASES.get(test) or "no " * (test % 2) + _type(game, test)
+def _clause(game: BoardGame, test: int, places: list[str]) -> str:
+    *others, last = places
+    if test in _PHRASES:
+        phrase = _PHRASES[test][bool(others)]
+    else:
+        name = _type(game, test)
+        one = f"{'an' if name[0] in 'aeiou' else 'a'} {name}"
+        phrase = f"no {name}" if test % 2 else f"{name}s" if others else one
+    joint = " or " if phrase.startswith("no ") else " and "
+    return f"{phrase} {', '.join(others)}{joint * bool(others)}{last}"
 
 
 def _type(game: BoardGame, test: int) -> str:

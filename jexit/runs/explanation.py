@@ -96,7 +96,7 @@ class Explanation:
             return f"The patterns that matter most to {name}", (
                 f"Of {len(self.patterns)}, ranked by their effect: how far the policy would be "
                 f"from itself without that one weight (the mean KL divergence over "
-                f"{self.num_positions:,} positions of its own play)."
+                f"{self.num_positions:,} positions of its own play, with some slips)."
             )
         state, odds, action, logit, shares = self.position
         rest = shares[self.top :]

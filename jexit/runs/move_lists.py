@@ -22,7 +22,8 @@ _FEW_LANES, _MANY_LANES = 32, 1024  # two sizes of batch, so two compilations at
 _MOVE = re.compile('[^\\s,;"\ufeff\u200b\u200e\u200f\u2060]+')
 _SPACED_DASH = re.compile(r"(?<=\d)[ \t]{0,3}[-–][ \t]{0,3}(?=\w)")
 
-Given, Found = TypeVar("Given"), TypeVar("Found")
+Given = TypeVar("Given")
+Found = TypeVar("Found")
 
 
 def read_games(game: Game, path: str | os.PathLike[str]) -> list[list[int]]:
