@@ -10,7 +10,7 @@ _cache = tempfile.TemporaryDirectory()
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUM_CPU_DEVICES"] = "2"
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
-os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _cache.name)
 
 
 @pytest.fixture(autouse=True)

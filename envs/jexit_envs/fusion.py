@@ -56,7 +56,8 @@ def single_kernel(function: Callable[..., Tree], *arguments: Any) -> Tree:
         return function(*arguments), leaves
 
     traced = kernel.trace(*arguments).jaxpr
-    outputs = kernel(*arguments)
+    # Tied together, or differentiating a loop could split the kernel and leave an argument unused.
+    outputs = kernel(*lax.optimization_barrier(arguments))
     if _is_simple(traced.jaxpr) and not any(isinstance(c, jax.core.Tracer) for c in traced.consts):
         outputs = set_xla_metadata(outputs, inlineable="false", xla_cpu_small_call="true")
     return lax.optimization_barrier(outputs)[0]

@@ -33,8 +33,14 @@ class Training:
             return
         started = time.monotonic() - self.seconds
         # Compiled ahead of time, so that a state from the host or the disk cannot trace it again.
-        step = jax.jit(trainer.step, donate_argnums=0).lower(self.shapes).compile()
-        (placement,), _ = step.input_shardings
+        placement = trainer.shardings(self.shapes)
+        jitted = jax.jit(
+            trainer.step,
+            in_shardings=(placement,),
+            out_shardings=(placement, None),
+            donate_argnums=0,
+        )
+        step = jitted.lower(self.shapes).compile()
         if self.state is None:
             init = jax.jit(
                 lambda: trainer.init(jax.random.key(self.config.seed)), out_shardings=placement

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jexit.errors import InputError
 
@@ -41,10 +41,17 @@ class DeviceGroup:
         """`function` on every device. The specs are pytree prefixes of `SPLIT` and `SHARED`."""
         if self.count == 1:
             return function
-        mesh = Mesh(np.array(self.devices), (_AXIS,))
         return jax.shard_map(
-            function, mesh=mesh, in_specs=in_specs, out_specs=out_specs, check_vma=False
+            function, mesh=self._mesh, in_specs=in_specs, out_specs=out_specs, check_vma=False
         )
+
+    def shardings(self, specs: Any) -> Any:
+        """The pytree `specs` as places on these devices."""
+        return jax.tree.map(lambda spec: NamedSharding(self._mesh, spec), specs)
+
+    @property
+    def _mesh(self) -> Mesh:
+        return Mesh(np.array(self.devices or jax.local_devices()[:1]), (_AXIS,))
 
     def own_key(self, key: Array) -> Array:
         """Inside `map`: a different key on each device."""

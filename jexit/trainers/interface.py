@@ -54,6 +54,10 @@ class Trainer(abc.ABC):
         layout = self._layout(state)
         return self._devices.map(self._step, (layout,), (layout, SHARED))(state)
 
+    def shardings(self, state: Any) -> Any:
+        """Where `step` wants each field of a state, for `jax.device_put` and `jax.jit`."""
+        return self._devices.shardings(self._layout(state))
+
     def grow(self, state: Any, new_games: int) -> Any:
         """Work on the host after a step that added `new_games`. Shapes stay as they are."""
         return state

@@ -1,3 +1,4 @@
+import functools
 import shutil
 
 import flax.linen as nn
@@ -35,8 +36,14 @@ class Interruption(Exception):
     pass
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def run(tmp_path_factory):
+    """Not of the module's scope, which would compile it with other settings than the tests."""
+    return trained(tmp_path_factory)
+
+
+@functools.cache
+def trained(tmp_path_factory):
     options = OPTIONS | {"games": 100, "curve_games": 400, "final_games": 16}
     return jexit.train(GAME, tmp_path_factory.mktemp("alphago"), method="alphago", **options)
 

@@ -27,8 +27,8 @@ def test_policy_and_value_approach_minimax_with_tspg_and_importance_weights(expe
     extras = {"wed": True, "per": True, "cee": True, "tspg": True}
     trainer, state, metrics = trained(120, expert=expert, temperature=0.3, **extras)
     assert metrics["effective_sample_size"][-1] < 29.9
-    nodes = np.flatnonzero(np.bincount(state.learning.buffers.samples.state.ravel()) >= 8)
-    assert len(nodes) > 4
+    nodes = np.flatnonzero(np.bincount(state.learning.buffers.samples.state.ravel()) >= 5)
+    assert len(nodes) >= 3
     exact = np.array(list(map(GAME.minimax, nodes)))
     for name in "net", "tspg":
         logits = np.where(

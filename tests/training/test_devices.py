@@ -13,8 +13,8 @@ from jexit.search.devices import ONE_DEVICE, SHARED, DeviceGroup
 from toy_games import TableWithValue, TreeGame
 
 KEY = jax.random.key(0)
-SMALL = {"simulations": 4, "parallel_games": 8, "batch_size": 5, "games": 16}
-NETWORK = {"blocks": 0, "channels": 2}
+SMALL = {"simulations": 4, "parallel_games": 8, "games": 16}
+NETWORK = {"batch_size": 5, "blocks": 0, "channels": 2}
 EXTRAS = {"wed": True, "per": True, "cee": True, "buffer_size": 40}
 CASES = {
     "exit": ("exit", "hex_3", EXTRAS),
@@ -26,6 +26,7 @@ CASES = {
         "hex_3",
         NETWORK | {"supervised_epochs": 1, "rl_games": 16, "value_games": 16},
     ),
+    "balance": ("balance", "hex_3", {"value_playouts": 2, "gradient_playouts": 2}),
     "exit-oos": ("exit-oos", "kuhn_poker", {"width": 4}),
 }
 
