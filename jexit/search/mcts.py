@@ -16,7 +16,8 @@ from jexit.search.memory import require_memory, size_in_bytes
 from jexit.search.playouts import batch_size
 from jexit.search.settings import SearchSettings
 from jexit.search.simulation import amaf_threshold, plant_roots, simulate
-from jexit.search.tree import Tree, clear_unless_rooted_at, empty_tree, swap_axes
+from jexit.search.tree import ROOT, Tree, clear_unless_rooted_at, empty_tree, swap_axes
+from jexit_envs.diagrams import heat_maps_svg
 from jexit_envs.game import Game, State
 from jexit_envs.loops import varying_like
 
@@ -34,6 +35,9 @@ class SearchResult(NamedTuple):
     resign: Array  # bool[B]: whether every visited move is worth less than `resign_below`
     overflow: Array  # int32[B]: simulations that found the tree full and so added no node
     tree: Tree  # for `reroot`
+
+    def _repr_svg_(self) -> str | None:
+        return heat_maps_svg(self.tree.states, ROOT, self.action_weights)
 
 
 def mcts(
