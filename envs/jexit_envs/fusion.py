@@ -1,6 +1,6 @@
-"""Two hints about how XLA groups work into kernels on a CPU. They change no result.
+"""Hints about how XLA makes kernels for a CPU. They change no result, beyond rounding.
 
-Only JAX 0.10 needs them spelled out. Later versions and other back ends get plain JAX.
+Only JAX 0.10 needs the two functions. Later versions and other back ends get plain JAX.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,9 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 
 Tree = TypeVar("Tree")
+
+# For an outermost `jax.jit`. XLA uses half of a 512-bit vector unless it is told otherwise.
+WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
 
 # What XLA's single-kernel emitter is known to support. Scatters, sorts and products are not.
 _SIMPLE_PRIMITIVES = """
@@ -55,12 +58,24 @@ def single_kernel(function: Callable[..., Tree], *arguments: Any) -> Tree:
         leaves = [jnp.ravel(leaf)[:1] for leaf in jax.tree.leaves(arguments)]
         return function(*arguments), leaves
 
-    traced = kernel.trace(*arguments).jaxpr
-    # Tied together, or differentiating a loop could split the kernel and leave an argument unused.
-    outputs = kernel(*lax.optimization_barrier(arguments))
-    if _is_simple(traced.jaxpr) and not any(isinstance(c, jax.core.Tracer) for c in traced.consts):
-        outputs = set_xla_metadata(outputs, inlineable="false", xla_cpu_small_call="true")
-    return lax.optimization_barrier(outputs)[0]
+    traced = kernel.trace(*arguments)
+    closes_over_tracers = any(isinstance(c, jax.core.Tracer) for c in traced.jaxpr.consts)
+    if closes_over_tracers or not _is_simple(traced.jaxpr.jaxpr):
+        return kernel(*arguments)[0]
+
+    def hinted(*arguments: Any) -> Tree:
+        outputs = set_xla_metadata(
+            kernel(*arguments), inlineable="false", xla_cpu_small_call="true"
+        )
+        return lax.optimization_barrier(outputs)[0]
+
+    def never(*arguments: Any) -> Tree:
+        return jax.tree.map(jnp.zeros_like, traced.out_info[0])
+
+    # Arguments also go unused when XLA copies a constant into the kernel, which the barrier stops,
+    # or when differentiating a scan splits the kernel, which a branch on that barrier stops.
+    always, arguments = lax.optimization_barrier((jnp.bool(True), arguments))
+    return lax.cond(always, hinted, never, *arguments)
 
 
 def _needs_hints() -> bool:

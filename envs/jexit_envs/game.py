@@ -49,6 +49,7 @@ class Game(abc.ABC):
     """
 
     hidden_information: ClassVar[bool] = False  # cards or dice: tree search does not apply
+    plays_on: ClassVar[bool] = False  # whether `playout_step` may go on in a decided game
 
     @property
     def id(self) -> str:

@@ -16,6 +16,7 @@ from jexit.evaluation.intervals import score_interval
 from jexit.search import noise
 from jexit.search.devices import SHARED, SPLIT, DeviceGroup, suitable_devices
 from jexit.search.playouts import margin, sample_actions
+from jexit_envs.fusion import WIDE_VECTORS
 from jexit_envs.game import CHANCE, Game, State, first_positions, select
 
 MAX_GAMES = 10**7
@@ -196,7 +197,9 @@ def _start(devices: DeviceGroup, agent: Agent, states: State) -> Any:
     )
 
 
-@functools.partial(jax.jit, static_argnums=0, donate_argnames="memory")
+@functools.partial(
+    jax.jit, static_argnums=0, donate_argnames="memory", compiler_options=WIDE_VECTORS
+)
 def _act(
     devices: DeviceGroup,
     agent: Agent,

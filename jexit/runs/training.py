@@ -14,6 +14,7 @@ from jexit.runs.folder import RunFolder
 from jexit.runs.methods import Method
 from jexit.runs.progress import Bar
 from jexit.trainers.interface import Stage, Trainer
+from jexit_envs.fusion import WIDE_VECTORS
 
 
 class Training:
@@ -40,7 +41,7 @@ class Training:
             out_shardings=(placement, None),
             donate_argnums=0,
         )
-        step = jitted.lower(self.shapes).compile()
+        step = jitted.lower(self.shapes).compile(WIDE_VECTORS)
         if self.state is None:
             init = jax.jit(
                 lambda: trainer.init(jax.random.key(self.config.seed)), out_shardings=placement

@@ -1,6 +1,7 @@
 """Play a batch of positions to the end."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,8 @@ from jexit.search import noise
 from jexit_envs.fusion import materialize, single_kernel
 from jexit_envs.game import CHANCE, Game, State, select
 from jexit_envs.loops import varying_like
+
+_NARROWEST = 8  # lanes; a SIMD vector
 
 
 def playout(
@@ -67,13 +70,22 @@ def play_out(
     action before the game was decided. With `value`, a game that is cut off is worth its estimate.
     """
     cap = game.max_moves if max_moves is None else max_moves
-    counts = jnp.zeros((len(seeds), 2 * game.num_actions)) if count_moves else None
+    start = _Progress(
+        seeds=seeds,
+        moves=jnp.zeros(seeds.shape if isinstance(policy, PerPlayer) else (), jnp.int32),
+        states=states,
+        counts=jnp.zeros((len(seeds), 2 * game.num_actions)) if count_moves else None,
+    )
+    # Playing on saves a test in each move, which only matters while moves cost next to nothing.
+    exact = value is not None or count_moves or (policy is not None and game.plays_on)
+    loop = _Loop(game, cap, exact)
+    if policy is None and value is None:
+        return single_kernel(loop.score_uniform_play, start)
+    end = loop.finish(start, policy, _narrower_batches(len(seeds)) if policy is not None else ())
     if value is None:
-        return single_kernel(functools.partial(_score, game, cap), seeds, states, policy, counts)
-    finish = functools.partial(_finish, game, cap, True)
-    ends, counts = single_kernel(finish, seeds, states, policy, counts)
-    first = first_players_values(game, ends, value(ends))
-    return jnp.stack([first, -first], axis=1), counts
+        return loop.outcomes(end), end.counts
+    first = first_players_values(game, end.states, value(end.states))
+    return jnp.stack([first, -first], axis=1), end.counts
 
 
 def margin(outcomes: Array) -> Array:
@@ -105,36 +117,58 @@ def sample_actions(game: Any, seeds: Array, states: State, policy: Policy | None
     return noise.categorical(seeds, logits, legal)
 
 
+def _narrower_batches(num_lanes: int) -> tuple[int, ...]:
+    """The sizes to which a batch shrinks as its games end. Each is compiled, so they are few."""
+    if jax.default_backend() != "cpu":  # an accelerator takes as long for any of them
+        return ()
+    return tuple(size for size in (num_lanes // 2, num_lanes // 4) if size >= _NARROWEST)
+
+
 class _Progress(NamedTuple):
+    seeds: Array  # uint32[B]
     moves: Array  # int32[] if all lanes move in every round, else int32[B]
     states: State
     counts: Array | None
 
 
-def _score(
-    game: Game, cap: int, seeds: Array, states: State, policy: Policy | None, counts: Array | None
-) -> tuple[Array, Array | None]:
-    ends, counts = _finish(game, cap, counts is not None, seeds, states, policy, counts)
-    return jax.vmap(game.playout_returns)(ends), counts
+class _Loop(NamedTuple):
+    game: Game
+    cap: int
+    exact: bool  # whether a game stops as soon as it is decided
 
+    def score_uniform_play(self, start: _Progress) -> tuple[Array, Array | None]:
+        end = self._play_until(0, start, None)
+        return self.outcomes(end), end.counts
 
-def _finish(
-    game: Game,
-    cap: int,
-    exact: bool,
-    seeds: Array,
-    states: State,
-    policy: Policy | None,
-    counts: Array | None,
-) -> tuple[State, Array | None]:
-    """The last positions and the counts. Unless `exact`, a game may go on after it is decided."""
-    step = jax.vmap(game.step if exact else game.playout_step)
+    def outcomes(self, end: _Progress) -> Array:
+        return jax.vmap(self.game.returns if self.exact else self.game.playout_returns)(end.states)
 
-    def playing(now: _Progress) -> Array:
-        return (now.moves < cap) & ~jax.vmap(game.is_terminal)(now.states)
+    def finish(self, now: _Progress, policy: Policy | None, sizes: Sequence[int]) -> _Progress:
+        """Once the games still going fit the next of `sizes`, they go on in a batch that small."""
+        now = single_kernel(functools.partial(self._play_until, max(sizes, default=0)), now, policy)
+        if not sizes:
+            return now
+        lanes = jnp.argsort(~self._playing(now))[: sizes[0]]
+        rest = jax.tree.map(lambda leaf: leaf[lanes] if leaf.ndim else leaf, now)
+        return jax.tree.map(
+            lambda leaf, part: leaf.at[lanes].set(part, unique_indices=True) if leaf.ndim else part,
+            now,
+            self.finish(rest, policy, sizes[1:]),
+        )
 
-    def advance(now: _Progress) -> _Progress:
-        draws, moving = noise.draw(seeds, now.moves), playing(now)
+    def _play_until(self, still_going: int, start: _Progress, policy: Policy | None) -> _Progress:
+        return lax.while_loop(
+            lambda now: self._playing(now).sum() > still_going,
+            functools.partial(self._advance, policy),
+            varying_like(start, policy),
+        )
+
+    def _playing(self, now: _Progress) -> Array:
+        return (now.moves < self.cap) & ~jax.vmap(self.game.is_terminal)(now.states)
+
+    def _advance(self, policy: Policy | None, now: _Progress) -> _Progress:
+        game, draws, moving = self.game, noise.draw(now.seeds, now.moves), self._playing(now)
+        step = jax.vmap(game.step if self.exact else game.playout_step)
         movers = jax.vmap(game.current_player)(now.states)
         if isinstance(policy, PerPlayer):
             # One player moves in a round, so that one set of weights is computed. In a game that
@@ -142,19 +176,12 @@ def _finish(
             player = (jnp.where(moving, 2 * movers - 1, 0).sum() > 0).astype(jnp.int32)
             moving &= movers == player
             actions = sample_actions(game, draws, now.states, policy.of(player))
-            moves, states = (
-                now.moves + moving,
-                select(moving, step(now.states, actions), now.states),
-            )
+            states = select(moving, step(now.states, actions), now.states)
+            now = now._replace(moves=now.moves + moving, states=states)
         else:
             actions = sample_actions(game, draws, now.states, policy)
-            moves, states = now.moves + 1, step(now.states, actions)
+            now = now._replace(moves=now.moves + 1, states=step(now.states, actions))
         if now.counts is None:
-            return _Progress(moves, states, None)
+            return now
         taken = jnp.where(moving, movers * game.num_actions + actions, -1)
-        return _Progress(moves, states, now.counts + jax.nn.one_hot(taken, 2 * game.num_actions))
-
-    moves = jnp.zeros(seeds.shape if isinstance(policy, PerPlayer) else (), jnp.int32)
-    start = varying_like(_Progress(moves, states, counts), seeds, policy)
-    end = lax.while_loop(lambda now: playing(now).any(), advance, start)
-    return end.states, end.counts
+        return now._replace(counts=now.counts + jax.nn.one_hot(taken, 2 * game.num_actions))

@@ -164,7 +164,7 @@ class Learner:
         """The total; and each loss by player, batch statistics, and the main policy's errors."""
         states = _flat(batch.state)
         legal = legal_edges(self.game, states).reshape(batch.targets.shape)
-        main, by_apprentice = self._predict(variables, key, states)
+        main, by_apprentice = self._predict(variables, key, batch.state)
         logits = [by_edge(self.game, states, own).reshape(legal.shape) for own in by_apprentice]
 
         def by_player(loss: Any, *arrays: Array) -> Array:
@@ -185,19 +185,24 @@ class Learner:
         return total, (losses, batch_statistics(main.variables), errors)
 
     def _predict(self, variables: Variables, key: Array, states: State) -> tuple[Prediction, Any]:
-        """The main policy's prediction, and the logits [B, A] of each apprentice."""
-        full = [self.variables_of(variables, name) for name in self.apprentices]
+        """For `states` [n, 2]: the main prediction, and each apprentice's logits [2·n, A]."""
+        module, full = self.module, [self.variables_of(variables, n) for n in self.apprentices]
+        if not isinstance(module, PatternPolicy):
+            said = [
+                predict(self.game, module, own, key, _flat(states), augment=self.config.augment)
+                for own in full
+            ]
+            return said[0], [prediction.logits for prediction in said]
 
-        def of_params(params: Any) -> Prediction:
-            own = variables | {"params": params}
-            return predict(self.game, self.module, own, key, states, augment=self.config.augment)
+        def by_mover(params: Any) -> Array:
+            policy = module.policy(variables | {"params": params})
+            by_player = jax.tree.map(lambda leaf: leaf.T, states)
+            logits = lax.map(lambda own: policy.of(own[0])(own[1]), (jnp.arange(2), by_player))
+            return _flat(logits.swapaxes(0, 1))
 
-        if not isinstance(self.module, PatternPolicy):
-            predictions = [of_params(own["params"]) for own in full]
-            return predictions[0], [prediction.logits for prediction in predictions]
         # Side by side, the apprentices share the matching of patterns.
         stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *(own["params"] for own in full))
-        logits = jax.vmap(lambda params: of_params(params).logits)(stacked)
+        logits = jax.vmap(by_mover)(stacked)
         return Prediction(logits[0], None, full[0]), list(logits)
 
     def _train_explorer(self, learning: Learning, records: Records, finished: Array) -> Learning:

@@ -7,6 +7,9 @@ import pytest
 from jax.sharding import Mesh, PartitionSpec
 
 import jexit
+from jexit.policies.interface import PerPlayer
+from jexit.search import noise
+from jexit.search.playouts import play_out
 from toy_games import Treadmill, TreeGame, after, first_positions, lane, stack
 
 KEY = jax.random.key(0)
@@ -197,3 +200,21 @@ def test_oos_works_inside_shard_map_too():
         out_specs=split,
     )
     np.testing.assert_allclose(jax.jit(search)(stack([dealt] * 4)).sum(axis=1), 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("per_player", [False, True])
+def test_narrowing_a_batch_of_playouts_changes_no_outcome(per_player):
+    game, seeds = TreeGame(seed=2, depth=8), noise.lane_seeds(KEY, 64)
+    habits = jax.random.normal(KEY, (len(game.table[0]), 4))
+    policy = jax.tree_util.Partial(lambda states: habits[states])
+    if per_player:
+        policy = PerPlayer(game, jax.tree_util.Partial(lambda _, states: habits[states]))
+    states = jnp.arange(64) ** 2 // 8
+
+    def play(lanes):
+        return play_out(game, seeds[lanes], states[lanes], policy, 5, count_moves=True)
+
+    together, narrow = play(np.arange(64)), jax.vmap(play)
+    for whole, parts in zip(together, narrow(np.arange(64).reshape(-1, 4)), strict=True):
+        np.testing.assert_array_equal(whole, parts.reshape(whole.shape))
+    assert np.ptp(together[1].sum(axis=1)) == 5

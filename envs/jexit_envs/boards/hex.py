@@ -20,6 +20,7 @@ class Hex(BoardGame):
     size: int = 11
 
     symmetry = "half_turn"
+    plays_on = True
 
     def __post_init__(self) -> None:
         require_range("hex", "size", self.size, 2, MAX_SIDE)
