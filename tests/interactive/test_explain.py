@@ -113,7 +113,7 @@ def test_a_position_shows_a_heat_map_and_what_sets_the_move_apart(tactician):
     text = repr(jexit.explain(FOUR, tactician, "a a b b c c", top=1))
     assert re.search(r"^ x   x   x  9\d   \.", text, re.MULTILINE)
     assert "+6.00  Makes 4 in a row" in text
-    assert "the 2 not shown give +50.05" in text.replace("\n", " ")
+    assert "the 1 not shown give +50.00" in text
 
 
 def test_any_other_policy_gets_the_heat_map():
