@@ -1,14 +1,17 @@
 """jexit beside its peers, in one process on one core, as Markdown tables.
 
-python experiments/benchmark.py [playouts] [search] [growth] [patterns] [extensions]
+python experiments/benchmark.py [TABLE ...]
 """
 
+import json
 import math
 import os
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -17,6 +20,9 @@ import peers
 
 import jexit
 from jexit.evaluation import speed
+from jexit.search import noise
+from jexit.search.playouts import play_out
+from jexit_envs.game import first_positions
 
 LANES, SIMULATIONS, SECONDS = 64, 800, 1.0
 PGX = {"connect_four": "connect_four", "hex_11": "hex", "reversi": "othello"}
@@ -31,6 +37,7 @@ OPEN_SPIEL = {
     "hex_11": "hex(board_size=11)",
     "reversi": "othello",
 }
+_CORES = "JEXIT_BENCHMARK_CORES"  # those that the process had before it kept to one
 
 Row = tuple[str, ...]
 
@@ -52,7 +59,7 @@ def search() -> Iterator[Row]:
     for name in jexit.games():
         if (game := jexit.make(name)).hidden_information:
             continue
-        ours = speed.time_search(game, LANES, SIMULATIONS, None, SECONDS)
+        ours = speed.time_search(game, LANES, SIMULATIONS, SECONDS)
         start = name, f"{ours.compile_seconds:.1f} s"
         if name in OPEN_SPIEL:
             peer = peers.time_open_spiel(OPEN_SPIEL[name], SIMULATIONS, SECONDS)
@@ -74,15 +81,7 @@ def growth() -> Iterator[Row]:
     sizes = [(64, 800), (64, 8000), (1, 800), (16, 800), (256, 800), (1024, 800)]
     game = jexit.make("connect_four")
     searches = [speed.searcher(game, *size) for size in sizes]
-    # Round by round, so that a change in the machine's speed affects all sizes alike.
-    rounds = [
-        [
-            speed.time_calls(call, math.prod(size), 0.3).per_second
-            for call, size in zip(searches, sizes, strict=True)
-        ]
-        for _ in range(3)
-    ]
-    rates = np.median(rounds, axis=0)
+    rates = in_turns(searches, list(map(math.prod, sizes)))
     for (lanes, simulations), rate in zip(sizes, rates, strict=True):
         yield f"{lanes:,}", f"{simulations:,}", f"{rate:,.0f}", f"{rates[0] / rate:.2f}"
 
@@ -92,10 +91,62 @@ def patterns() -> Iterator[Row]:
     yield "Games", "Moves a second"
     game: Any = jexit.make("hex_7")
     policy = speed.random_pattern_policy(game)
+    seeds, starts = noise.lane_seeds(jax.random.key(0), 256), first_positions(game, 256)
+    _, counts = jax.jit(lambda: play_out(game, seeds, starts, policy, None, count_moves=True))()
     for lanes in 16, 32, 64:
-        # A play-out of Hex fills the board.
-        moves = speed.time_playouts(game, lanes, policy, SECONDS).per_second * game.max_moves
+        moves = speed.time_playouts(game, lanes, policy, SECONDS).per_second * counts.sum() / 256
         yield str(lanes), f"{moves:,.0f}"
+
+
+def guided() -> Iterator[Row]:
+    """PUCT from the first position, with the pretrained patterns as prior and in play-outs."""
+    yield "Game", "Compile", "Simulations a second"
+    for name in "hex_7", "connect_four", "breakthrough", "gomoku":
+        game = jexit.make(name)
+        policy = jexit.make_agent(game, "pretrained:ce").policy  # type: ignore[attr-defined]
+        timing = speed.time_search(game, 32, 100, SECONDS, prior=policy, playout_policy=policy)
+        yield name, f"{timing.compile_seconds:.1f} s", f"{timing.per_second:,.0f}"
+
+
+def network() -> Iterator[Row]:
+    """PUCT simulations a second on Connect Four with a network: 64 trees of 800 simulations."""
+    yield "Network", "jexit", "mctx", "Ratio"
+    game: Any = jexit.make("connect_four")
+
+    def trivial(states: Any) -> tuple[jax.Array, jax.Array]:
+        return jax.numpy.zeros((LANES, game.num_actions)), jax.numpy.zeros(LANES)
+
+    networks = {
+        "ResNet, 2 blocks of 32": speed.random_network(game),
+        "Constant": jax.tree_util.Partial(trivial),
+    }
+    for name, own in networks.items():
+        ours = speed.searcher(game, LANES, SIMULATIONS, network=own)
+        theirs = peers.mctx_searcher(game, LANES, SIMULATIONS, own)
+        rates = in_turns([ours, theirs], [LANES * SIMULATIONS] * 2, rounds=1)
+        yield name, *compared(*map(speed.Timing, rates))
+
+
+def cores() -> Iterator[Row]:
+    """Whole training steps with the default options, each in a process of its own."""
+    yield "Method", "Game", "Compile", "Peak memory", "Moves a second", "On two cores", "Ratio"
+    script, available = Path(__file__).with_name("step_timing.py"), os.environ[_CORES].split(",")
+
+    def timed(count: int, *words: str) -> dict[str, float]:
+        command = [
+            "taskset",
+            "-c",
+            ",".join(available[:count]),
+            sys.executable,
+            str(script),
+            *words,
+        ]
+        return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+    for method, name in ("alphazero", "connect_four"), ("exit", "hex_7"):
+        one, two = (timed(count, method, name) for count in (1, 2))
+        rates = f"{one['moves']:.0f}", f"{two['moves']:.0f}", f"{two['moves'] / one['moves']:.2f}"
+        yield method, name, f"{two['compile']:.0f} s", f"{two['memory']:.1f} GiB", *rates
 
 
 def extensions() -> Iterator[Row]:
@@ -126,6 +177,15 @@ def timed_step(step: Callable[[Any], Any], state: Any) -> tuple[Any, float]:
     return state, time.perf_counter() - start
 
 
+def in_turns(calls: list[Callable[[int], Any]], work: list[int], rounds: int = 3) -> np.ndarray:
+    """Rates, taken round by round, so that a change in the machine's speed affects all alike."""
+    rates = [
+        [speed.time_calls(*each, 0.3).per_second for each in zip(calls, work, strict=True)]
+        for _ in range(rounds)
+    ]
+    return np.median(rates, axis=0)
+
+
 def compared(ours: speed.Timing, peer: speed.Timing) -> Row:
     return (
         f"{ours.per_second:,.0f}",
@@ -135,12 +195,17 @@ def compared(ours: speed.Timing, peer: speed.Timing) -> Row:
 
 
 def main(names: list[str]) -> None:
-    tables = {table.__name__: table for table in (playouts, search, growth, patterns, extensions)}
+    tables = {
+        table.__name__: table
+        for table in (search, playouts, network, growth, patterns, guided, extensions, cores)
+    }
     if unknown := set(names) - set(tables):
         sys.exit(f"no table {', '.join(unknown)}: choose from {', '.join(tables)}")
-    if len(cores := os.sched_getaffinity(0)) > 1:
+    allowed = sorted(os.sched_getaffinity(0))
+    os.environ.setdefault(_CORES, ",".join(map(str, allowed)))
+    if len(allowed) > 1:
         # Importing pgx has started XLA's threads, so the process begins again on one core.
-        os.sched_setaffinity(0, {min(cores)})
+        os.sched_setaffinity(0, allowed[:1])
         os.execv(sys.executable, sys.orig_argv)
     print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}, one core")
     for name in names or tables:

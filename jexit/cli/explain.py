@@ -14,7 +14,7 @@ class Explain(Options):
     """Show the patterns that matter most to a policy, or why it plays a move."""
 
     game: str = argument("An id from `jexit games`.")
-    agent: str = argument("A run: FOLDER[@CHECKPOINT][:POLICY].")
+    agent: str = argument("pretrained, FILE.json or a run, FOLDER[@CHECKPOINT]; then [:POLICY].")
     moves: str | None = option(None, 'Explain the position after these moves, such as "d e d".')
     move: str | None = option(None, "The move to take apart there; by default the likeliest.")
     top: int = option(12, "How many patterns to show.", 1, 10**5)

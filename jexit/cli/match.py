@@ -9,7 +9,10 @@ from jexit.cli.rank import print_ranking
 from jexit.options import Options, argument, option
 from jexit.trainers.config import MAX_SEED
 
-AGENT_HELP = "random, uct, grave, flat, flat-ucb, oos, or a run: FOLDER[@CHECKPOINT][:POLICY]."
+AGENT_HELP = (
+    "random, uct, grave, flat, flat-ucb, oos, pretrained[:POLICY], FILE.json[:POLICY], or a run: "
+    "FOLDER[@CHECKPOINT][:POLICY]."
+)
 
 
 @dataclass(frozen=True, kw_only=True)

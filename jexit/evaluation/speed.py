@@ -9,9 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jexit.policies import geometry
-from jexit.policies.interface import Policy
+from jexit.policies.interface import Network, Policy
 from jexit.policies.linear import PatternPolicy
+from jexit.policies.models import bind_network, init_variables
 from jexit.policies.patterns import EMPTY, Anchor, Pattern, num_tests, pack
+from jexit.policies.resnet import ResNet
 from jexit.search.mcts import mcts
 from jexit.search.oos import oos
 from jexit.search.playouts import playout
@@ -44,33 +46,35 @@ def time_playouts(
     play = jax.jit(
         lambda seed, states, policy: playout(game, jax.random.key(seed), states, policy=policy)
     )
-    states = _first_positions(game, lanes)
+    states = _first_decisions(game, lanes)
     return time_calls(lambda seed: play(seed, states, policy), lanes, seconds)
 
 
 def time_search(
-    game: Game, lanes: int, simulations: int, policy: Policy | None = None, seconds: float = 1.0
+    game: Game, lanes: int, simulations: int, seconds: float = 1.0, **options: Any
 ) -> Timing:
-    """Simulations from the first position: of UCT or OOS, or of PUCT guided by `policy`."""
-    return time_calls(searcher(game, lanes, simulations, policy), lanes * simulations, seconds)
+    """Simulations from the first position: of OOS, or of `mcts` with these `options`."""
+    return time_calls(searcher(game, lanes, simulations, **options), lanes * simulations, seconds)
 
 
-def searcher(
-    game: Game, lanes: int, simulations: int, policy: Policy | None = None
-) -> Callable[[int], Any]:
+def searcher(game: Game, lanes: int, simulations: int, **options: Any) -> Callable[[int], Any]:
     """The search that `time_search` times, as a function of its seed."""
 
     @jax.jit
-    def search(seed: int, states: Any, policy: Policy | None) -> Any:
-        key = jax.random.key(seed)
-        if game.hidden_information:
-            return oos(game, key, states, simulations).action_weights
-        return mcts(
-            game, key, states, simulations, prior=policy, playout_policy=policy
-        ).action_weights
+    def search(seed: int, states: Any, options: dict[str, Any]) -> Any:
+        run = oos if game.hidden_information else mcts
+        return run(game, jax.random.key(seed), states, simulations, **options).action_weights
 
-    states = _first_positions(game, lanes)
-    return lambda seed: search(seed, states, policy)
+    states = _first_decisions(game, lanes)
+    return lambda seed: search(seed, states, options)
+
+
+def random_network(game: BoardGame) -> Network:
+    """The default `ResNet`, with random weights, so that it has opinions for search to use."""
+    module, random = ResNet(game), np.random.default_rng(0)
+    shapes = jax.eval_shape(lambda: init_variables(game, module, jax.random.key(0)))
+    noise = jax.tree.map(lambda leaf: random.normal(0, 0.07, leaf.shape).astype(leaf.dtype), shapes)
+    return bind_network(game, module, jax.device_put(noise))
 
 
 def random_pattern_policy(game: BoardGame, count: int = 256, length: int = 3) -> Policy:
@@ -88,7 +92,7 @@ def random_pattern_policy(game: BoardGame, count: int = 256, length: int = 3) ->
     return PatternPolicy(game, count).policy(variables)
 
 
-def _first_positions(game: Game, lanes: int) -> Any:
+def _first_decisions(game: Game, lanes: int) -> Any:
     """The first positions in which a player moves."""
     state = game.init()
     while game.current_player(state) < 0:

@@ -9,6 +9,7 @@ from jexit.errors import InputError, suggest
 from jexit.evaluation.agents import Agent, PolicyAgent, SearchAgent
 from jexit.evaluation.flat_agent import FlatAgent
 from jexit.evaluation.oos_agent import OOSAgent
+from jexit.runs.policy_files import pretrained_file, read_policies
 from jexit.runs.run import load
 from jexit.search.rules import GRAVE
 from jexit_envs import Game
@@ -21,6 +22,7 @@ _BUILT_IN: dict[str, Callable[[Game, int], Agent]] = {
     "flat-ucb": lambda game, simulations: FlatAgent(game, simulations, allocation="ucb"),
     "oos": OOSAgent,
 }
+_FILE_NAME = re.compile(r"(?P<source>pretrained|.*\.json)(?::(?P<policy>\w+))?", re.I | re.DOTALL)
 
 
 class RunName(NamedTuple):
@@ -36,13 +38,16 @@ class RunName(NamedTuple):
 
 
 def make_agent(game: Game, name: str, simulations: int | None = None) -> Agent:
-    """`random`, `uct`, `grave`, `flat`, `flat-ucb`, `oos`, or `FOLDER[@CHECKPOINT][:POLICY]`.
+    """`random`, `uct`, `grave`, `flat`, `flat-ucb`, `oos`, or one that has learnt.
 
-    A folder alone is its run's search agent. A search has `simulations` for each move: by default
-    400, or 10,000 in card and dice games.
+    Those are `pretrained`, a policy file `FILE.json` and a run `FOLDER[@CHECKPOINT]`. Each
+    searches, or with `:POLICY` plays by that policy alone. A search has `simulations` for each
+    move: by default 400, or 10,000 in card and dice games.
     """
     if simulations is None:
         simulations = 10_000 if game.hidden_information else 400
+    if from_file := _FILE_NAME.fullmatch(name):
+        return _file_agent(game, from_file["source"], from_file["policy"], simulations)
     parsed = parse_run_name(name)
     if parsed is None:
         return _BUILT_IN[name.lower()](game, simulations)
@@ -74,11 +79,23 @@ def split_run_name(name: str) -> RunName:
 
 
 def parse_run_name(name: str) -> RunName | None:
-    """None for a built-in agent. A folder's own name may hold `@` or `:`."""
-    if name.lower() in _BUILT_IN:
+    """None for an agent that is no run. A folder's own name may hold `@` or `:`."""
+    if name.lower() in _BUILT_IN or _FILE_NAME.fullmatch(name):
         return None
     parts = split_run_name(name)
     for reading in RunName(name), RunName(name.rpartition(":")[0], None, parts.policy), parts:
         if reading.folder and str(reading) == name and Path(reading.folder).is_dir():
             return reading
-    raise InputError(f"{name!r} is neither a run folder nor an agent: {suggest(name, _BUILT_IN)}")
+    advice = suggest(name, [*_BUILT_IN, "pretrained"])
+    raise InputError(f"{name!r} is neither a run folder nor an agent: {advice}")
+
+
+def _file_agent(game: Game, source: str, policy: str | None, simulations: int) -> Agent:
+    path = pretrained_file(game) if source.lower() == "pretrained" else Path(source)
+    policies = read_policies(game, path)
+    if policy is None:
+        first = next(iter(policies.values()))
+        return SearchAgent(game, simulations, prior=first, playout_policy=first)
+    if policy.lower() not in policies:
+        raise InputError(f"{source} has no policy {policy!r}: {suggest(policy, policies)}")
+    return PolicyAgent(game, policies[policy.lower()])

@@ -29,9 +29,9 @@ def write_json(path: Path, contents: dict[str, Any]) -> None:
     write_text(path, json.dumps(contents, indent=1, allow_nan=False) + "\n")
 
 
-def read_json(path: Path, **fields: type) -> dict[str, Any]:
+def read_json(path: Path, max_bytes: int = MAX_JSON_BYTES, /, **fields: type) -> dict[str, Any]:
     """The object in a file, which must have these `fields` with these types."""
-    contents = parse_json(read_text(path, MAX_JSON_BYTES), path)
+    contents = parse_json(read_text(path, max_bytes), path)
     require_fields(path, contents, **fields)
     return contents
 
@@ -52,9 +52,11 @@ def require_fields(path: Path, contents: dict[str, Any], **fields: type) -> None
             raise InputError(f"{path} is damaged: {name!r} is missing or of the wrong type")
 
 
-def read_versioned(path: Path, newest: int, **fields: type) -> dict[str, Any]:
+def read_versioned(
+    path: Path, newest: int, max_bytes: int = MAX_JSON_BYTES, /, **fields: type
+) -> dict[str, Any]:
     """`read_json` for a file with a `format`, which is looked at before anything else."""
-    contents = read_json(path, format=int)
+    contents = read_json(path, max_bytes, format=int)
     if contents["format"] > newest:
         raise InputError(
             f"{path} has format {contents['format']}, from a newer jexit; this one reads formats "

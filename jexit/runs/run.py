@@ -12,8 +12,10 @@ from jexit.errors import InputError
 from jexit.evaluation.agents import Agent, PolicyAgent
 from jexit.policies.flax_modules import Module
 from jexit.policies.interface import Policy
+from jexit.policies.linear import BoundPatterns
 from jexit.runs.folder import RunFolder
 from jexit.runs.methods import METHODS, method_name
+from jexit.runs.policy_files import write_policies
 from jexit.trainers.interface import Trainer
 from jexit_envs import Game, make
 
@@ -82,6 +84,31 @@ class Run:
         options = self._trainer.search_options(self.variables(checkpoint))
         budget = self.config.agent_simulations if simulations is None else simulations
         return METHODS[self.method].agent(self.game, budget, **options)
+
+    def export(self, path: str | os.PathLike[str], *, checkpoint: int | None = None) -> None:
+        """Write the run's spatial-pattern policies as a small JSON file, which is an agent too."""
+        path, variables = Path(path), self.variables(checkpoint)
+        if path.suffix.lower() != ".json" or path.exists():
+            raise InputError(f"{path} must be a new file whose name ends in .json")
+        policies = {name: self._trainer.policy(variables, name) for name in self.policy_names}
+        patterns = {name: p for name, p in policies.items() if isinstance(p, BoundPatterns)}
+        if not patterns:
+            raise InputError(f"{self.folder} has no policy of spatial patterns to export")
+        write_policies(path, patterns, self._command())
+
+    def _command(self) -> str:
+        """What trains this run again, on as many devices."""
+        usual = dataclasses.asdict(type(self.config).for_game(self.game.id)) | {"parallel_games": 0}
+        words = [f"jexit train {self.game.id} --method {self.method}"]
+        for name, value in dataclasses.asdict(self.config).items():
+            flag = name.replace("_", "-")
+            if value != usual[name]:
+                words.append(
+                    f"--{'no-' * (not value)}{flag}"
+                    if isinstance(value, bool)
+                    else f"--{flag} {value}"
+                )
+        return " ".join([*words, f"--devices {self._store.read_settings()['devices']}"])
 
     @functools.cached_property
     def _trainer(self) -> Trainer:

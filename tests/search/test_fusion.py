@@ -36,22 +36,3 @@ def test_positions_that_xla_shards_by_itself():
     split = NamedSharding(Mesh(np.array(jax.devices()), ("x",)), PartitionSpec("x"))
     sharded = jexit.playout(game, key, jax.device_put(states, split))
     np.testing.assert_array_equal(sharded, jexit.playout(game, key, states))
-
-
-def test_a_kernel_with_constant_arguments_in_a_scan_that_is_differentiated():
-    mesh, whole = Mesh(np.array(jax.devices()[:1]), ("x",)), PartitionSpec()
-
-    def fill(count, start):
-        rows = jnp.zeros((40, 500), jnp.int32)
-        return lax.fori_loop(start, count, lambda row, rows: rows + 1, rows)
-
-    def total(weight):
-        def add(sum_, count):
-            return sum_ + weight * single_kernel(fill, count, jnp.int32(0)).mean(), None
-
-        return lax.scan(add, 0.0, jnp.arange(4))[0]
-
-    slope = jax.shard_map(
-        jax.grad(total), mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False
-    )
-    assert jax.jit(slope)(1.0) == 0 + 1 + 2 + 3

@@ -1,0 +1,106 @@
+"""What the studies share: their command line, and a small result file for each unit of work.
+
+A unit that has its file is skipped, and one that was interrupted goes on from its last checkpoint.
+Several processes can run one study together, each taking the units that no other holds.
+"""
+
+import argparse
+import json
+import platform
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import filelock
+import jax
+
+import jexit
+from jexit.cli.backend import start_jax
+from jexit.runs.files import write_text
+
+RESULTS = Path(__file__).parent / "results"
+
+Result = dict[str, Any]
+
+
+class Unit(NamedTuple):
+    """One game and seed of a study."""
+
+    game: Any
+    seed: int
+    scale: str
+    folder: Path  # for its runs
+
+    def train(self, name: str, **options: Any) -> jexit.Run:
+        folder = self.folder / name
+        resume = (folder / "run.json").exists()
+        return jexit.train(self.game, folder, resume=resume, seed=self.seed, **options)
+
+    def match(self, first: Any, second: Any, games: int, label: int = 0) -> Result:
+        """With no random opening, as published. Each `label` gives other random numbers."""
+        key = jax.random.fold_in(jax.random.key(self.seed), label)
+        played = jexit.match(first, second, key, games, opening_moves=0)
+        return played.summary() | {"entropy": played.entropy.tolist()}
+
+
+def main(
+    study: str,
+    description: str | None,
+    games: Iterable[str],
+    seeds: Mapping[str, int],
+    work: Callable[[Unit], Result],
+) -> None:
+    """`seeds` gives their number at each scale."""
+    known = list(games)
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("scale", choices=list(seeds))
+    parser.add_argument("--games", nargs="+", choices=known, default=known, metavar="GAME")
+    parser.add_argument("--seeds", type=int, help="how many, from 0; by default the scale's")
+    parser.add_argument("--runs", type=Path, default=Path("runs", "studies"))
+    parser.add_argument("--results", type=Path, default=RESULTS)
+    given = parser.parse_args()
+    start_jax()
+    for seed in range(given.seeds or seeds[given.scale]):
+        for game in given.games:
+            place = Path(study, given.scale, f"{game}-{seed}")
+            unit = Unit(jexit.make(game), seed, given.scale, given.runs / place)
+            _complete(unit, work, given.results / f"{place}.json")
+
+
+def results(study: str, scale: str) -> Iterator[Result]:
+    for path in sorted((RESULTS / study / scale).glob("*.json")):
+        yield json.loads(path.read_text(encoding="utf-8"))
+
+
+def _complete(unit: Unit, work: Callable[[Unit], Result], path: Path) -> None:
+    unit.folder.mkdir(parents=True, exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with filelock.FileLock(unit.folder / ".lock", blocking=False):
+            if path.exists():
+                return
+            resumed, started = any(unit.folder.glob("*/run.json")), time.process_time()
+            result = work(unit)
+            header = {
+                "game": unit.game.id,
+                "seed": unit.seed,
+                "cpu_seconds": round(time.process_time() - started),
+                "resumed": resumed,  # if so, the seconds are only those of the last stretch
+                "machine": f"{jax.device_count()} × {jax.default_backend()}, {platform.machine()}",
+                "jax": jax.__version__,
+            }
+            lines = (f"{json.dumps(k)}: {_compact(v)}" for k, v in (header | result).items())
+            write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+            print(path, flush=True)
+    except filelock.Timeout:
+        return
+    jax.clear_caches()
+
+
+def _compact(value: Any) -> str:
+    """JSON with four decimals, and null for NaN."""
+    rounded = json.loads(
+        json.dumps(value), parse_float=lambda x: round(float(x), 4), parse_constant=lambda _: None
+    )
+    return json.dumps(rounded, ensure_ascii=False)
