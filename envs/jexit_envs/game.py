@@ -157,12 +157,12 @@ class Game(abc.ABC):
 
     def string_to_action(self, state: State, text: str) -> int:
         """The legal action that `text` names, whatever its case, spaces and separator."""
-        typed, shortened = _bare(str(text)), []
+        typed, shortened = bare_move(str(text)), []
         for action in self.legal_actions(state):
             name = self.action_to_string(state, action)
-            if _bare(name) == typed:
+            if bare_move(name) == typed:
                 return action
-            if _bare(self.short_name(name)) == typed:
+            if bare_move(self.short_name(name)) == typed:
                 shortened.append(action)
         if len(shortened) == 1:
             return shortened[0]
@@ -191,7 +191,7 @@ def first_positions(game: Game, count: int) -> State:
     return jax.vmap(lambda _: game.init())(jnp.arange(count))
 
 
-def _bare(move: str) -> str:
+def bare_move(move: str) -> str:
     """A move without case, spaces, or the `-` or `x` between two cells."""
     return re.sub(r"(?<=\d)[-–x:](?=[a-z]\d)", "", "".join(move.lower().split()))
 

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jexit_envs.board import NO_CELL, BoardGame, move_table
-from jexit_envs.game import Game, State, _bare, select
+from jexit_envs.game import Game, State, bare_move, select
 
 _STAY = -1  # in place of an action
 
@@ -99,7 +99,7 @@ def _board_name(game: BoardGame, action: int, origin: int, target: int, suffix: 
     return game.move_name(action, origin + NO_CELL, target + NO_CELL) + game.suffixes[suffix]
 
 
-_spelling = functools.lru_cache(maxsize=2**16)(_bare)
+_spelling = functools.lru_cache(maxsize=2**16)(bare_move)
 
 
 @functools.partial(jax.jit, static_argnums=0)

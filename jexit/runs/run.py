@@ -13,6 +13,7 @@ from jexit.evaluation.agents import Agent, PolicyAgent
 from jexit.policies.flax_modules import Module
 from jexit.policies.interface import Policy
 from jexit.policies.linear import BoundPatterns
+from jexit.runs import html
 from jexit.runs.folder import RunFolder
 from jexit.runs.methods import METHODS, method_name
 from jexit.runs.policy_files import write_policies
@@ -50,6 +51,11 @@ class Run:
     def __repr__(self) -> str:
         games = self.checkpoints[-1] if self.checkpoints else 0
         return f"<Run {self.folder}: {self.game.id} by {self.method}, {games} games>"
+
+    def _repr_html_(self) -> str | None:
+        from jexit.runs.run_report import report_parts  # which imports this module
+
+        return html.fragment(*report_parts([self])) if self.checkpoints else None
 
     @property
     def policy_names(self) -> tuple[str, ...]:
