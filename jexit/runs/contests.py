@@ -41,7 +41,7 @@ def balance(trainer: Balance, variables: Any) -> Contests:
         name: FlatAgent(
             trainer.game.playout_rules,
             trainer.config.flat_playouts,
-            per_action=True,
+            per_action=trainer.config.flat_per_move,
             playout_policy=trainer.playout_policy(variables, name),
         )
         for name in trainer.policy_names

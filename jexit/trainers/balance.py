@@ -33,6 +33,7 @@ UNIFORM = "uniform"
 ERROR = "Squared error of the mean play-out on held-out positions"
 
 _LOSSES = {"balance": "balance_loss", "two_step": "two_step_loss", "apprentice": "cross_entropy"}
+_RECENCY = 4  # in the mean of the parameters, update t has a weight of about t³
 _DISCOVERY = {"count": 8, "max_instances": 12}
 _DISCOVERY_POSITIONS = 480
 
@@ -42,7 +43,8 @@ class BalanceState(NamedTuple):
     games: Array  # int32[]: the positions searched in the first two stages, then training games
     expert: Judged  # [P + H]: the positions to learn from, then those held out
     lookahead: Lookahead  # of the first few of them
-    variables: dict[str, Any]  # the module's, with `params` by learner
+    variables: dict[str, Any]  # the module's, with `params` by learner: a running mean of `latest`
+    latest: dict[str, Any]  # the parameters that each learner's optimiser moves
     optimizer_states: dict[str, Any]
 
 
@@ -91,7 +93,7 @@ class Balance(Trainer):
         judged = config.positions + config.held_out_positions
         searched = judged + config.two_step_positions
         return (
-            Stage("expert search", judged, checkpoints=2),
+            Stage("expert search", judged, checkpoints=4),
             Stage("two-step search", searched, checkpoints=1),
             Stage("learning", searched + config.games),
         )
@@ -112,6 +114,7 @@ class Balance(Trainer):
                 jnp.zeros(moves, jnp.int32), jnp.zeros(replies, jnp.int32), jnp.zeros(replies)
             ),
             variables=variables | {"params": {n: jax.tree.map(jnp.copy, first) for n in LEARNERS}},
+            latest={name: jax.tree.map(jnp.copy, first) for name in LEARNERS},
             optimizer_states={name: self._optimizers[name].init(first) for name in LEARNERS},
         )
 
@@ -179,60 +182,62 @@ class Balance(Trainer):
         return bind(self.game, self.module, variables | {"params": params})
 
     def _step(self, state: BalanceState) -> tuple[BalanceState, Metrics]:
-        key, own_key = jax.random.split(jax.random.wrap_key_data(state.key))
+        key, work_key = jax.random.split(jax.random.wrap_key_data(state.key))
         ends = jnp.array([stage.end for stage in self.stages[:-1]])
         stage = (state.games >= ends).sum()
         work = self._judge, self._look_ahead, self._learn
-        state, metrics = lax.switch(stage, work, self._devices.own_key(own_key), state)
+        state, metrics = lax.switch(stage, work, work_key, state)
         games = state.games + self.config.parallel_games
         games = jnp.where(stage < len(ends), jnp.minimum(games, ends[stage]), games)
         return state._replace(key=jax.random.key_data(key), games=games), metrics | {"games": games}
 
     def _judge(self, key: Array, state: BalanceState) -> tuple[BalanceState, Metrics]:
-        game, config = self.game, self.config
         game_key, search_key = jax.random.split(key)
-        positions = random_positions(game, game_key, self._lanes)
-        judged = judge(game, search_key, positions, config.simulations, UCT(config.exploration))
-        return state._replace(expert=self._store(state.expert, state.games, judged)), _no_losses()
+        positions = random_positions(self.game, game_key, self.config.parallel_games)
+        judged = self._search(self.config.simulations, search_key, positions)
+        return state._replace(expert=_store(state.expert, state.games, judged)), _no_losses()
 
     def _look_ahead(self, key: Array, state: BalanceState) -> tuple[BalanceState, Metrics]:
         config, first = self.config, state.games - self.stages[0].end
-        places = self._devices.own(first + jnp.arange(config.parallel_games))
+        places = first + jnp.arange(config.parallel_games)
         found = look_ahead(
             self.game,
             key,
             take(state.expert.states, places),
             places < config.two_step_positions,
             self._width,
-            config.two_step_simulations,
-            UCT(config.exploration),
+            lambda key, leaves: self._search(config.two_step_simulations, key, leaves).values,
         )
-        return state._replace(lookahead=self._store(state.lookahead, first, found)), _no_losses()
+        return state._replace(lookahead=_store(state.lookahead, first, found)), _no_losses()
 
-    def _store(self, table: Any, first: Array, own: Any) -> Any:
-        """`table` with the rows of all devices from `first` on, as far as it has room."""
-        rows = first + jnp.arange(self.config.parallel_games)
-        return jax.tree.map(
-            lambda old, new: old.at[rows].set(new, mode="drop"), table, self._devices.gather(own)
-        )
+    def _search(self, simulations: int, key: Array, states: State) -> Judged:
+        """The expert's verdicts on positions that all devices have. Each searches its share."""
+        devices, rule = self._devices, UCT(self.config.exploration)
+        own = judge(self.game, devices.own_key(key), devices.own(states), simulations, rule)
+        return devices.gather(own)
 
     def _learn(self, key: Array, state: BalanceState) -> tuple[BalanceState, Metrics]:
-        results = self._devices.mean(self._gradients(key, state))
-        params, optimizer_states = {}, {}
+        results = self._devices.mean(self._gradients(self._devices.own_key(key), state))
+        latest, optimizer_states = {}, {}
         for name, (_, gradient) in results.items():
-            old = state.variables["params"][name]
             updates, optimizer_states[name] = self._optimizers[name].update(
-                gradient, state.optimizer_states[name], old
+                gradient, state.optimizer_states[name], state.latest[name]
             )
-            params[name] = optax.apply_updates(old, updates)
+            latest[name] = optax.apply_updates(state.latest[name], updates)
+        # Averaging removes the noise of a constant step size, and needs no length of the run.
+        earlier = (state.games - self.stages[1].end) / self.config.parallel_games
+        share = _RECENCY / (_RECENCY + earlier)
+        means = optax.incremental_update(latest, state.variables["params"], share)
         state = state._replace(
-            variables=state.variables | {"params": params}, optimizer_states=optimizer_states
+            variables=state.variables | {"params": means},
+            latest=latest,
+            optimizer_states=optimizer_states,
         )
         return state, {metric: results[name][0] for name, metric in _LOSSES.items()}
 
     def _gradients(self, key: Array, state: BalanceState) -> dict[str, tuple[Array, Any]]:
         """Each learner's loss and gradient on this device's positions."""
-        game, config, params = self.game, self.config, state.variables["params"]
+        game, config, params = self.game, self.config, state.latest
         policy_of = functools.partial(self._bind, state.variables)
         batch_key, two_step_key, balance_key, reinforce_key = jax.random.split(key, 4)
         drawn = jax.random.randint(batch_key, (self._lanes,), 0, config.positions)
@@ -292,6 +297,13 @@ def _chosen_edges(game: Game, judged: Judged) -> Array:
     """float32[B, K]: 1 at the edge of the expert's move."""
     chosen = edge_actions(game, judged.states) == judged.actions[:, None]
     return (chosen & legal_edges(game, judged.states)).astype(jnp.float32)
+
+
+def _store(table: Any, first: Array, rows: Any) -> Any:
+    """`table` with these `rows` from `first` on, as far as it has room."""
+    return jax.tree.map(
+        lambda old, new: old.at[first + jnp.arange(len(new))].set(new, mode="drop"), table, rows
+    )
 
 
 def _no_losses() -> Metrics:

@@ -1,5 +1,6 @@
 """The positions that balancing learns from, and what a deep search says about them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -47,9 +48,17 @@ def judge(game: Game, key: Array, states: State, simulations: int, rule: Rule) -
 
 
 def look_ahead(
-    game: Game, key: Array, states: State, wanted: Array, width: int, simulations: int, rule: Rule
+    game: Game,
+    key: Array,
+    states: State,
+    wanted: Array,
+    width: int,
+    values_of: Callable[[Array, State], Array],
 ) -> Lookahead:
-    """Judge what two moves lead to from the `wanted` bool[B] of `states`, B searches at a time."""
+    """What two moves lead to from the `wanted` bool[B] of `states`.
+
+    `values_of(key, positions)` gives player 0's values, and is called on B positions at a time.
+    """
     move_key, reply_key, search_key = jax.random.split(key, 3)
     moves = jnp.where(wanted[:, None], _some_moves(game, move_key, states, width), -1)
     count = len(moves)
@@ -64,8 +73,8 @@ def look_ahead(
         own = lax.dynamic_slice_in_dim(leaves, chunk * count, count)
         real = jnp.where(own < len(replies), own, own[0])
         following = jax.vmap(game.step)(take(children, real // width), replies[real])
-        judged = judge(game, jax.random.fold_in(search_key, chunk), following, simulations, rule)
-        return values.at[own].set(judged.values, mode="drop")
+        found = values_of(jax.random.fold_in(search_key, chunk), following)
+        return values.at[own].set(found, mode="drop")
 
     chunks = -(-(replies >= 0).sum() // count)
     values = lax.fori_loop(0, chunks, judge_chunk, jnp.zeros(len(replies)))
