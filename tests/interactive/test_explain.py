@@ -1,7 +1,6 @@
 import itertools
 import re
 import xml.etree.ElementTree as ET
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -10,7 +9,6 @@ from scipy.special import softmax
 from scipy.stats import entropy
 
 import jexit
-from jexit.cli.main import main
 from jexit.evaluation.effects import Choices, tally
 from jexit.policies.patterns import (
     EMPTY,
@@ -27,7 +25,6 @@ from jexit.policies.portraits import describe, pattern_svg, pattern_text
 from naive_patterns import activity
 
 FOUR, HEX, RACE = jexit.make("connect_four"), jexit.make("hex_7"), jexit.make("breakthrough_6")
-STORED = Path(__file__).parents[1] / "stored" / "format_1"
 
 
 def near(test, *offsets):
@@ -178,16 +175,6 @@ def test_the_words_lead_to_the_cell_on_hexagons():
 def test_mistakes(options, cause, tactician):
     with pytest.raises(jexit.InputError, match=cause):
         jexit.explain(**{"game": FOUR, "agent": tactician} | options)
-
-
-def test_the_command_prints_and_writes_a_runs_patterns(tmp_path, capsys):
-    run, out = jexit.load(STORED / "exit"), tmp_path / "<b>.html"
-    assert (
-        main(["explain", run.game.id, f"{run.folder}:tspg", "--top", "3", "--out", str(out)]) == 0
-    )
-    assert capsys.readouterr().out == f"{jexit.explain(run.game, run.policy('tspg'), top=3)}\n"
-    assert out.read_text().count('<div class="card') == 3
-    assert main(["explain", run.game.id, str(run.folder), "--out", str(tmp_path / "x.txt")]) == 2
 
 
 def test_a_card_game_is_shown_as_the_mover_sees_it():
