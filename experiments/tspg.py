@@ -22,6 +22,7 @@ PUBLISHED = {
 }
 PROTOCOL = {
     "parallel_games": 32,
+    "rate_per_pattern": True,
     "buffer_size": 400,
     "max_game_moves": 150,
     "max_playout_moves": 200,
@@ -30,16 +31,18 @@ PROTOCOL = {
     "curve_games": 200,
     "final_games": 0,
 }
-BUDGETS = {
+BUDGETS: dict[str, dict[str, Any]] = {
     "paper": {"games": 200, "simulations": 1600},
     "quick": {"games": 100, "simulations": 100},
+    # The step size of the paper's text, where the others have that of its authors' code.
+    "undivided": {"games": 200, "simulations": 1600, "rate_per_pattern": False},
 }
 MATCH_GAMES = 40
 WEIGHT_BINS = np.linspace(-6, 6, 25)
 
 
 def options(game: str, scale: str) -> dict[str, Any]:
-    halved = {"simulations": 800} if (game, scale) == ("hex_11", "paper") else {}
+    halved = {"simulations": 800} if game == "hex_11" and scale != "quick" else {}
     return PROTOCOL | BUDGETS[scale] | halved
 
 
@@ -90,4 +93,4 @@ def _spread(policy: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    study.main("tspg", __doc__, PUBLISHED, {"paper": 5, "quick": 1}, work)
+    study.main("tspg", __doc__, PUBLISHED, {"paper": 5, "quick": 1, "undivided": 1}, work)

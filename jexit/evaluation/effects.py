@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jexit.policies.discovery import Cases, _encode, _facts, look_at
+from jexit.policies.discovery import Cases, facts_of, look_at, needed_facts
 from jexit.policies.linear import BoundPatterns
 from jexit.policies.patterns import Pattern, instances, unpack
 from jexit_envs.board import BoardGame, BoardState
@@ -140,8 +140,8 @@ def _choices(
     lanes: np.ndarray,
 ) -> Choices:
     cases = Cases(*(array[lanes] for array in all_))
-    facts, _, _ = _facts(game.grid, cases)
-    needs = [_encode(game.grid, pattern) for pattern in patterns]
+    facts, _, _ = facts_of(game.grid, cases)
+    needs = [needed_facts(game.grid, pattern) for pattern in patterns]
     by_instance = np.bitwise_and.reduce(facts[np.concatenate(needs)], axis=1)
     by_pattern = np.bitwise_or.reduceat(by_instance, np.cumsum([0, *map(len, needs[:-1])]))
     counts = cases.legal.sum(axis=1)

@@ -67,7 +67,7 @@ def discover(
     by |weight| alone, a few rare patterns would be the parents of all the rest.
     """
     grid = game.grid
-    facts, starts, errors = _facts(grid, cases)
+    facts, starts, errors = facts_of(grid, cases)
     if not errors.any():
         return []
 
@@ -76,7 +76,7 @@ def discover(
         return np.unpackbits(bits, axis=1, count=len(errors)).view(bool)
 
     known = [instance for pattern in patterns for instance in instances(grid, pattern)]
-    encoded = [_encode(grid, pattern) for pattern in patterns]
+    encoded = [needed_facts(grid, pattern) for pattern in patterns]
     owners = np.repeat(np.arange(len(patterns)), [len(rows) for rows in encoded])
     rows = np.concatenate(encoded)
     occurrences = np.array([holds(own).any(axis=0).sum() for own in encoded])[owners]
@@ -94,7 +94,7 @@ def discover(
         merged = merge(known[pair[0]], known[pair[1]], starts[case])
         if merged not in existing and fits(merged, window):
             existing.update(instances(grid, merged))
-            active = holds(_encode(grid, merged)).any(axis=0)
+            active = holds(needed_facts(grid, merged)).any(axis=0)
             candidates.append(instances(grid, merged)[0])
             activity.append(active)
             scores.append(
@@ -133,7 +133,7 @@ def merit(errors: np.ndarray, count: Any, error_sum: Any, parent_count: Any) -> 
         return np.nan_to_num(np.abs(with_error) * (1 - with_parent), posinf=0, neginf=0)
 
 
-def _facts(grid: Grid, cases: Cases) -> tuple[np.ndarray, list[Offset], np.ndarray]:
+def facts_of(grid: Grid, cases: Cases) -> tuple[np.ndarray, list[Offset], np.ndarray]:
     """A row of bits over the cases for each `_fact`; where each move starts; each error."""
     positions, moves = np.nonzero(cases.legal)
     ends = np.stack([cases.targets[positions, moves], cases.origins[positions, moves]])
@@ -167,7 +167,7 @@ def _fact(offset: Offset, test: int, from_origin: bool) -> int:
 
 
 @functools.lru_cache(maxsize=4096)
-def _encode(grid: Grid, pattern: Pattern) -> np.ndarray:
+def needed_facts(grid: Grid, pattern: Pattern) -> np.ndarray:
     """int[instances, MAX_TESTS + 1]: the facts that each instance needs, padded with a true one."""
 
     def needs(instance: Pattern) -> list[int]:

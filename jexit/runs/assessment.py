@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -11,11 +11,14 @@ import jax
 from jexit.evaluation.agents import Agent, PolicyAgent
 from jexit.evaluation.exploitability import has_nash_conv, nash_conv
 from jexit.evaluation.matches import MatchResult, match
+from jexit.evaluation.payoffs import SCORES, GameResult
+from jexit.evaluation.ranking import Ranking, rank
 from jexit.runs.agent_names import make_agent
 from jexit.runs.methods import Method
 from jexit.trainers.interface import Trainer
 
 SEARCH = "search"  # the name of a run's search agent in its results
+_OUTCOMES = "wins", "draws", "losses"
 _EVALUATION_STREAM = 2**31  # keeps these games apart from training's random numbers
 
 
@@ -104,9 +107,19 @@ def headlines(evaluation: dict[str, Any], policy_names: Sequence[str]) -> list[d
     return [m for pair in pairs for m in matches if (m["first"], m["second"]) == pair]
 
 
+def ranking_of(matches: Iterable[dict[str, Any]]) -> Ranking:
+    """For Elo and scores alone, since a stored match does not say who had which seat."""
+    return rank(
+        GameResult(match["first"], match["second"], score)
+        for match in matches
+        for result, score in zip(_OUTCOMES, SCORES, strict=True)
+        for _ in range(match[result])
+    )
+
+
 def games_of(stored: dict[str, Any]) -> int:
     """The number of games in a stored match."""
-    return sum(stored.get(result, 0) for result in ("wins", "draws", "losses"))
+    return sum(stored.get(result, 0) for result in _OUTCOMES)
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -12,13 +12,11 @@ import numpy as np
 
 from jexit.errors import InputError
 from jexit.evaluation.intervals import bootstrap_interval
-from jexit.evaluation.payoffs import SCORES, GameResult
-from jexit.evaluation.ranking import Ranking, rank
 from jexit.learning.losses import add_offsets
 from jexit.policies.linear import pattern_set
 from jexit.policies.patterns import Anchor
 from jexit.runs import files, html
-from jexit.runs.assessment import games_of, headlines
+from jexit.runs.assessment import games_of, headlines, ranking_of
 from jexit.runs.explanation import report_sections
 from jexit.runs.figures import Curve, heat_map, histogram, line_chart
 from jexit.runs.run import Run
@@ -80,7 +78,7 @@ def summarize(run: Run) -> list[str]:
         if figures:
             lines.append(f"{quantity}: {', '.join(f'{n} {x:.3f}' for n, x in figures.items())}.")
     for title, matches in evaluation.get("contests", {}).items():
-        ratings = _ranking(matches).elo.items()
+        ratings = ranking_of(matches).elo.items()
         lines.append(f"{title}, Elo: {', '.join(f'{name} {elo:+.0f}' for name, elo in ratings)}.")
     return lines
 
@@ -178,7 +176,7 @@ def _ratings(run: Run) -> Iterator[str]:
     direct = {"Policies played directly": evaluation["matches"]}
     for title, matches in (direct | evaluation.get("contests", {})).items():
         if len(matches) > 1:
-            ranking = _ranking(matches)
+            ranking = ranking_of(matches)
             rows = [
                 (
                     name,
@@ -191,16 +189,6 @@ def _ratings(run: Run) -> Iterator[str]:
             caption = f"A round robin of {games_of(matches[0]):,} games a pair. The mean Elo is 0."
             table = html.table(("Agent", "Elo", "95% interval", "Score"), rows)
             yield html.section(title, caption, table)
-
-
-def _ranking(matches: Sequence[dict[str, Any]]) -> Ranking:
-    """For Elo and scores alone, since a stored match does not say who had which seat."""
-    return rank(
-        GameResult(match["first"], match["second"], score)
-        for match in matches
-        for result, score in zip(("wins", "draws", "losses"), SCORES, strict=True)
-        for _ in range(match[result])
-    )
 
 
 def _training(run: Run) -> Iterator[str]:

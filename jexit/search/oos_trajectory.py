@@ -197,7 +197,10 @@ def _weight(sampling: Sampling, table: InfosetTable, now: _Descent) -> Array:
 
 
 def _play_out(game: HiddenGame, seeds: Array, states: State, policy: Policy | None) -> Array:
-    """float32[B, 2]: the returns, when chance keeps its odds and players follow `policy`."""
+    """float32[B, 2]: the returns, when chance keeps its odds and players follow `policy`.
+
+    With so few actions, drawing by their odds is up to twice as fast as `playouts.play_out`.
+    """
 
     def playing(carry: tuple[Array, State]) -> Array:
         return (carry[0] < game.max_moves) & ~jax.vmap(game.is_terminal)(carry[1]).all()

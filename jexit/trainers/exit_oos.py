@@ -16,9 +16,11 @@ from jexit.policies.flax_modules import Module, Variables
 from jexit.policies.interface import Policy
 from jexit.policies.mlp import MLP
 from jexit.policies.models import bind, init_variables, predict
+from jexit.search import noise
 from jexit.search.infoset_table import InfosetTable, empty_table
 from jexit.search.oos import OOSResult, capacity_for, oos, require_hidden, resolve
 from jexit.search.oos_sampling import Sampling
+from jexit.search.playouts import batch_size, sample_actions
 from jexit.trainers.exit_oos_config import ExItOOSConfig
 from jexit.trainers.interface import Metrics, Trainer
 from jexit_envs.game import CHANCE, Game, State, first_positions, select
@@ -159,7 +161,8 @@ class ExItOOS(Trainer):
 
         def deal(carry: tuple[Array, State]) -> tuple[Array, State]:
             (key, own_key), states = jax.random.split(carry[0]), carry[1]
-            actions = jax.random.categorical(own_key, jnp.log(jax.vmap(game.chance_probs)(states)))
+            seeds = noise.lane_seeds(own_key, batch_size(game, states))
+            actions = sample_actions(game, seeds, states, policy=None)
             return key, select(dealing(states), jax.vmap(game.step)(states, actions), states)
 
         return lax.while_loop(lambda carry: dealing(carry[1]).any(), deal, (key, states))[1]
