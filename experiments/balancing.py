@@ -1,16 +1,14 @@
 """Silver and Tesauro (2009): four ways to learn a play-out policy, on 5×5 and 6×6 Go.
 
-`quick` is the default of `jexit train GAME --method balance`. The tables follow the last run.
+`quick` is the default of `jexit train GAME --method balance`.
 """
 
-import sys
 from typing import Any
 
 import study
 
-import jexit
-from jexit.evaluation.payoffs import SCORES, GameResult
-from jexit.trainers.balance import ERROR, UNIFORM
+from jexit.runs.assessment import ranking_of
+from jexit.trainers.balance import ERROR
 
 SCALES: dict[str, dict[str, Any]] = {
     "quick": {},
@@ -33,13 +31,7 @@ SCALES: dict[str, dict[str, Any]] = {
 
 def ratings(matches: list[dict[str, Any]]) -> dict[str, list[float]]:
     """Each policy's Elo and its 95% interval, about a mean of 0."""
-    ranking = jexit.rank(
-        GameResult(match["first"], match["second"], score)
-        for match in matches
-        if match["second"] != "random"
-        for result, score in zip(("wins", "draws", "losses"), SCORES, strict=True)
-        for _ in range(match[result])
-    )
+    ranking = ranking_of(match for match in matches if match["second"] != "random")
     return {name: [elo, *ranking.elo_interval[name]] for name, elo in ranking.elo.items()}
 
 
@@ -58,20 +50,5 @@ def work(unit: study.Unit) -> study.Result:
     }
 
 
-def table(result: study.Result) -> str:
-    errors = {name: curve[-1] for name, curve in result["errors"].items()}
-    rows = [
-        f"| `{result['game']}` | Error | Of uniform's | Elo, direct | Elo, flat Monte Carlo |",
-        "|---|---|---|---|---|",
-    ]
-    for name, error in errors.items():
-        elos = ("{:+.0f} ({:+.0f} to {:+.0f})".format(*result[n][name]) for n in ("direct", "flat"))
-        share = error / errors[UNIFORM]
-        rows.append(f"| `{name}` | {error:.4f} | {share:.0%} | {' | '.join(elos)} |")
-    return "\n".join(rows)
-
-
 if __name__ == "__main__":
     study.main("balancing", __doc__, ("go_5", "go_6"), {"paper": 1, "quick": 1}, work)
-    for scale in SCALES.keys() & sys.argv:
-        print(*map(table, study.results("balancing", scale)), sep="\n\n")

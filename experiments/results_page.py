@@ -198,6 +198,23 @@ def oos_claims() -> Rows:
     yield "In Leduc poker, exploitability depends strongly on the search's budget", ours, claim
 
 
+def balancing() -> Rows:
+    yield "Game", "Policy", "Error", "Of uniform's", "Elo, direct", "Elo, flat Monte Carlo"
+    for unit in results("balancing", "quick"):
+        errors = {name: curve[-1] for name, curve in unit["errors"].items()}
+        for name, error in errors.items():
+            elos = (
+                "{:+.0f} ({:+.0f} to {:+.0f})".format(*unit[n][name]) for n in ("direct", "flat")
+            )
+            yield (
+                f"`{unit['game']}`",
+                f"`{name}`",
+                f"{error:.4f}",
+                f"{error / errors['uniform']:.0%}",
+                *elos,
+            )
+
+
 def pretrained() -> Rows:
     yield "Game", "Games", "Simulations", "Patterns", "`ce`", "`tspg`", "CPU time"
     for unit in results("pretrained", "shipped"):

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jexit.learning.rows import take
 from jexit.policies.interface import Policy, probabilities
 from jexit.search import noise
 from jexit.search.playouts import margin, play_out, sample_actions
@@ -136,11 +137,6 @@ def evaluation_error(outcomes: Array, expert_values: Array) -> Array:
     """float32[B]: (V* − E z)² without bias, from two or more `outcomes` [B, count]."""
     luck = outcomes.var(axis=1, ddof=1) / outcomes.shape[1]
     return (outcomes.mean(axis=1) - expert_values) ** 2 - luck
-
-
-def take(batch: Any, places: Any) -> Any:
-    """Those rows of every array in `batch`."""
-    return jax.tree.map(lambda leaf: leaf[places], batch)
 
 
 class _Games(NamedTuple):

@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jexit.learning.rows import take
+
 
 class Reservoir(NamedTuple):
     entries: Any  # a pytree of arrays [capacity, ...]
@@ -44,4 +46,4 @@ def offer(
 def draw(reservoir: Reservoir, key: Array, count: int) -> Any:
     """`count` entries, uniformly and with replacement. An empty reservoir gives zeros."""
     slots = jax.random.randint(key, (count,), 0, jnp.maximum(reservoir.size, 1))
-    return jax.tree.map(lambda stored: stored[slots], reservoir.entries)
+    return take(reservoir.entries, slots)

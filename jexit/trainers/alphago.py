@@ -17,6 +17,7 @@ from jexit.errors import InputError
 from jexit.learning.descent import new_model
 from jexit.learning.losses import value_loss
 from jexit.learning.optimizers import centered_rmsprop
+from jexit.learning.rows import take
 from jexit.policies.flax_modules import Module
 from jexit.policies.interface import Policy, Value
 from jexit.policies.linear import PatternPolicy
@@ -189,7 +190,7 @@ class AlphaGo(Trainer):
             if not len(places := np.argwhere(movers == player)):
                 return None
             drawn = tuple(random.choice(places, _DISCOVERY_POSITIONS).T)
-            states, actions = jax.tree.map(lambda leaf: leaf[drawn], expert[:2])
+            states, actions = take(expert[:2], drawn)
             return states, _as_targets(self.game, states, actions)
 
         patterns = grow_patterns(
@@ -206,10 +207,6 @@ class AlphaGo(Trainer):
 
     def _policy(self, variables: dict[str, Any], name: str) -> Policy:
         return bind(self.game, self._pipeline.modules[name], variables[name])
-
-    def _stage(self, state: AlphaGoState) -> Array:
-        """int32[]: the number of the stage that the next step belongs to."""
-        return (state.games >= np.array([stage.end for stage in self.stages[:-1]])).sum()
 
     def _step(self, state: AlphaGoState) -> tuple[AlphaGoState, Metrics]:
         pipeline, ends = self._pipeline, [stage.end for stage in self.stages]

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from jexit.learning.descent import Model, descend, gradient, minimize
 from jexit.learning.losses import cross_entropy_loss, value_loss
+from jexit.learning.rows import take, write_from
 from jexit.policies.flax_modules import Module, Variables
 from jexit.policies.linear import PatternPolicy
 from jexit.policies.models import bind, predict
@@ -22,7 +23,7 @@ from jexit.trainers.alphago_config import AlphaGoConfig
 from jexit.trainers.episodes import Episodes, draw_moves, play_episodes
 from jexit.trainers.interface import Metrics
 from jexit_envs.board import BoardGame
-from jexit_envs.game import State
+from jexit_envs.game import State, select
 
 VALUE_UPDATES = 16  # in a step
 _HELD_OUT = 10  # one game in this many is never trained on
@@ -74,7 +75,7 @@ def draw_labelled(labelled: Labelled, key: Array, eligible: Array, count: int) -
     ends = jnp.cumsum(labelled.valid & eligible)
     numbers = jax.random.randint(key, (count,), 0, jnp.maximum(ends[-1], 1))
     slots = jnp.minimum(jnp.searchsorted(ends, numbers, side="right"), len(ends) - 1)
-    drawn = jax.tree.map(lambda leaf: leaf[slots], labelled)
+    drawn = take(labelled, slots)
     return drawn._replace(valid=drawn.valid & eligible[slots])
 
 
@@ -107,7 +108,7 @@ class Pipeline:
             return found.action, waiting
 
         episodes, _ends = play_episodes(self.game, key, choose, self._whole_games)
-        expert = self._store(state.expert, episodes, done)
+        expert = write_from(state.expert, done, self.devices.gather(episodes))
         return Progress(state._replace(expert=expert), config.parallel_games, {})
 
     def imitate(self, state: AlphaGoState, key: Array, done: Array, _: int) -> Progress:
@@ -147,14 +148,14 @@ class Pipeline:
         newest = done // math.ceil(total / config.pool_size)
         # From the state's key, so that all devices meet the same opponent.
         pick = jax.random.randint(jax.random.wrap_key_data(state.key), (), 0, newest + 1)
-        rival = jax.tree.map(lambda leaf: leaf[pick], state.pool)
+        rival = take(state.pool, pick)
         seats = self.devices.own(done + jnp.arange(config.parallel_games)) % 2
 
         def choose(seeds: Array, states: State, _: Array, waiting: Array) -> tuple[Array, Array]:
             # One side moves in a round, so one network runs. The busier brings the games into step.
             own_turn = jax.vmap(game.current_player)(states) == seats
             learner = jnp.where(waiting, 2 * own_turn - 1, 0).sum() > 0
-            variables = jax.tree.map(lambda a, b: jnp.where(learner, a, b), model.variables, rival)
+            variables = select(learner, model.variables, rival)
             actions = sample_actions(game, seeds, states, self._policy("rl", variables))
             return actions, waiting & (own_turn == learner)
 
@@ -184,7 +185,7 @@ class Pipeline:
         def add_chunk(chunk: Array, total: Any) -> Any:
             entries = chunk * size + jnp.arange(size)
             places = games[entries], moves[entries]
-            states, actions = jax.tree.map(lambda leaf: leaf[places], episodes[:2])
+            states, actions = take(episodes[:2], places)
             legal = jax.vmap(self.game.playout_rules.legal_action_mask)(states)
             taken = jax.nn.one_hot(actions, self.game.num_actions)
             weights = jnp.where(entries < count, outcomes[places[0]], 0) * size / len(outcomes)
@@ -215,7 +216,7 @@ class Pipeline:
         outcomes = margin(play_out(game, noise.draw(seeds, 1), states, rl, None)[0])
         signs = 1 - 2 * jax.vmap(game.current_player)(states)
         found = Labelled(states, signs * outcomes, ~jax.vmap(game.is_terminal)(states))
-        labelled = self._store(state.labelled, found, done)
+        labelled = write_from(state.labelled, done, self.devices.gather(found))
         return Progress(state._replace(labelled=labelled), self.config.parallel_games, {})
 
     def fit_values(self, state: AlphaGoState, key: Array, done: Array, _: int) -> Progress:
@@ -247,13 +248,6 @@ class Pipeline:
     @property
     def _own_batch(self) -> int:
         return self.devices.whole(self.config.batch_size) // self.devices.count
-
-    def _store(self, stored: Any, own: Any, start: Array) -> Any:
-        """With all devices' new entries from `start` on, as far as there is room."""
-        slots = start + jnp.arange(self.config.parallel_games)
-        return jax.tree.map(
-            lambda old, new: old.at[slots].set(new, mode="drop"), stored, self.devices.gather(own)
-        )
 
     def _policy(self, name: str, variables: Variables) -> Any:
         return bind(self.game, self.modules[name], variables)

@@ -12,7 +12,8 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from jexit.learning import balancing
-from jexit.learning.balancing import Lookahead, take
+from jexit.learning.balancing import Lookahead
+from jexit.learning.rows import take, write_from
 from jexit.policies.flax_modules import Module
 from jexit.policies.go_patterns import GoPatternPolicy
 from jexit.policies.interface import Policy
@@ -184,7 +185,7 @@ class Balance(Trainer):
     def _step(self, state: BalanceState) -> tuple[BalanceState, Metrics]:
         key, work_key = jax.random.split(jax.random.wrap_key_data(state.key))
         ends = jnp.array([stage.end for stage in self.stages[:-1]])
-        stage = (state.games >= ends).sum()
+        stage = self._stage(state)
         work = self._judge, self._look_ahead, self._learn
         state, metrics = lax.switch(stage, work, work_key, state)
         games = state.games + self.config.parallel_games
@@ -195,7 +196,7 @@ class Balance(Trainer):
         game_key, search_key = jax.random.split(key)
         positions = random_positions(self.game, game_key, self.config.parallel_games)
         judged = self._search(self.config.simulations, search_key, positions)
-        return state._replace(expert=_store(state.expert, state.games, judged)), _no_losses()
+        return state._replace(expert=write_from(state.expert, state.games, judged)), _no_losses()
 
     def _look_ahead(self, key: Array, state: BalanceState) -> tuple[BalanceState, Metrics]:
         config, first = self.config, state.games - self.stages[0].end
@@ -208,7 +209,7 @@ class Balance(Trainer):
             self._width,
             lambda key, leaves: self._search(config.two_step_simulations, key, leaves).values,
         )
-        return state._replace(lookahead=_store(state.lookahead, first, found)), _no_losses()
+        return state._replace(lookahead=write_from(state.lookahead, first, found)), _no_losses()
 
     def _search(self, simulations: int, key: Array, states: State) -> Judged:
         """The expert's verdicts on positions that all devices have. Each searches its share."""
@@ -297,13 +298,6 @@ def _chosen_edges(game: Game, judged: Judged) -> Array:
     """float32[B, K]: 1 at the edge of the expert's move."""
     chosen = edge_actions(game, judged.states) == judged.actions[:, None]
     return (chosen & legal_edges(game, judged.states)).astype(jnp.float32)
-
-
-def _store(table: Any, first: Array, rows: Any) -> Any:
-    """`table` with these `rows` from `first` on, as far as it has room."""
-    return jax.tree.map(
-        lambda old, new: old.at[first + jnp.arange(len(new))].set(new, mode="drop"), table, rows
-    )
 
 
 def _no_losses() -> Metrics:

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jexit.learning.balancing import Lookahead, take
+from jexit.learning.balancing import Lookahead
+from jexit.learning.rows import take
 from jexit.search import noise
 from jexit.search.mcts import mcts
 from jexit.search.playouts import first_players_values, sample_actions

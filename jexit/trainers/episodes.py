@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jexit.learning.rows import take
 from jexit.search import noise
 from jexit_envs.game import Game, State, first_positions, select
 
@@ -64,4 +65,4 @@ def draw_moves(episodes: Episodes, key: Array, eligible: Array, count: int) -> t
     numbers = jax.random.randint(key, (count,), 0, jnp.maximum(ends[-1], 1))
     games = jnp.minimum(jnp.searchsorted(ends, numbers, side="right"), len(ends) - 1)
     moves = jnp.maximum(numbers - ends[games] + episodes.lengths[games], 0)
-    return jax.tree.map(lambda leaf: leaf[games, moves], episodes[:2])
+    return take(episodes[:2], (games, moves))

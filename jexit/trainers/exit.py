@@ -9,6 +9,7 @@ import optax
 from jax import Array
 
 from jexit.learning.optimizers import centered_rmsprop
+from jexit.learning.rows import take
 from jexit.policies.flax_modules import Module, Variables
 from jexit.policies.linear import PatternPolicy
 from jexit.policies.resnet import ResNet
@@ -83,7 +84,7 @@ class ExIt(SelfPlay):
             if not buffers.size[player]:
                 return None
             slots = random.integers(buffers.size[player], size=config.discovery_positions)
-            return jax.tree.map(lambda leaf: leaf[player, slots], buffers.samples)[:2]
+            return take(buffers.samples[:2], (player, slots))
 
         grown = grow_patterns(
             module,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import jax
+import numpy as np
 from jax import Array
 
 from jexit.errors import InputError
@@ -83,6 +84,10 @@ class Trainer(abc.ABC):
     @abc.abstractmethod
     def _policy(self, variables: Any, name: str) -> Policy:
         """`policy`, for a name that exists."""
+
+    def _stage(self, state: Any) -> Array:
+        """int32[]: the number of the stage that the next step belongs to."""
+        return (state.games >= np.array([stage.end for stage in self.stages[:-1]])).sum()
 
     def _layout(self, state: Any) -> Any:
         return state._make(

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jexit.learning import importance, replay
 from jexit.learning.descent import batch_statistics, gradient
 from jexit.learning.losses import add_offsets, cross_entropy_loss, tspg_loss, value_loss
+from jexit.learning.rows import take
 from jexit.policies.flax_modules import Module, Variables
 from jexit.policies.interface import Policy, probabilities
 from jexit.policies.linear import PatternPolicy, pattern_set
@@ -150,8 +151,7 @@ class Learner:
         slots, weights = jax.vmap(lambda buffer, key: draw(buffer, key, count), out_axes=1)(
             learning.buffers, jax.random.split(key)
         )
-        places = jnp.arange(2)[None], slots
-        batch: Sample = jax.tree.map(lambda leaf: leaf[places], learning.buffers.samples)
+        batch: Sample = take(learning.buffers.samples, (jnp.arange(2)[None], slots))
         if config.wed:
             weights *= importance.duration_weights(learning.durations.mean[None], batch.duration)
         if config.cee and config.cee_correction:
@@ -210,7 +210,7 @@ class Learner:
         lanes, own = jnp.flatnonzero(finished, size=len(finished)), records.by_player
 
         def learn_from(index: Array, learning: Learning) -> Learning:
-            moves = jax.tree.map(lambda leaf: leaf[lanes[index]], records.moves)
+            moves = take(records.moves, lanes[index])
             turns, states = own[:, lanes[index]], moves.sample.state
             returns = importance.later_rewards(jnp.where(turns.any(axis=0), moves.error, 0))
 

@@ -11,7 +11,9 @@ import pytest
 
 import jexit
 from jexit.runs import tournaments
+from jexit.runs.methods import METHODS
 from jexit.runs.results_csv import read_results
+from run_folders import last_state
 from toy_games import after, stack
 
 STORED = Path(__file__).parents[1] / "stored" / "format_1"
@@ -82,14 +84,22 @@ def test_bench(jexit_says):
     assert set(result["games"]["kuhn_poker"]) == {"simulations", "playouts"}
 
 
-def test_a_stored_board_game_run_gives_its_recorded_logits():
-    run = jexit.load(STORED / "exit")
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"exit-oos"}))
+def test_a_stored_board_game_run_gives_its_recorded_logits(method):
+    run = jexit.load(STORED / method)
     states = stack([after(run.game, "a1 b2"), after(run.game, "c1")])
-    recorded = json.loads((STORED / "logits.json").read_text())["exit"]
+    recorded = json.loads((STORED / "logits.json").read_text())[method]
     assert set(recorded) == set(run.policy_names)
     for name, logits in recorded.items():
-        np.testing.assert_allclose(run.policy(name)(states), logits, atol=1e-5)
+        np.testing.assert_allclose(
+            jax.jit(lambda f: f(states))(run.policy(name)), logits, 1e-5, 1e-5
+        )
     assert run.metrics()[-1]["games"] == run.checkpoints[-1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_whole_state_of_a_stored_run_still_fits_its_trainer(method):
+    assert last_state(STORED / method).games == jexit.load(STORED / method).checkpoints[-1]
 
 
 def test_a_stored_card_game_run_has_its_recorded_exploitability():
@@ -97,14 +107,6 @@ def test_a_stored_card_game_run_has_its_recorded_exploitability():
     for games in run.checkpoints:
         value = jexit.nash_conv(run.game, run.policy(checkpoint=games))
         assert value == pytest.approx(run.evaluation(games)["nash_conv"], abs=1e-5)
-
-
-@pytest.mark.parametrize("method", ["exit", "exit-oos"])
-def test_the_whole_state_of_a_stored_run_still_fits_its_trainer(method):
-    run = jexit.load(STORED / method)
-    trainer = {"exit": jexit.ExIt, "exit-oos": jexit.ExItOOS}[method](run.game, run.config)
-    shapes = jax.eval_shape(trainer.init, jax.random.key(0))
-    assert run._store.load(run.checkpoints[-1], "state", shapes).games == run.checkpoints[-1]
 
 
 @pytest.mark.parametrize(
@@ -121,6 +123,9 @@ def test_the_whole_state_of_a_stored_run_still_fits_its_trainer(method):
             ],
         ),
         ("exit-oos", ["Against random", "Exploitability"]),
+        ("alphazero", ["Against random", "Loss: self-play"]),
+        ("alphago", ["Accuracy on held-out expert moves", "Loss: supervised learning"]),
+        ("balance", ["Squared error of the mean play-out", "Policies inside flat Monte Carlo"]),
     ],
 )
 def test_the_report_stands_alone_and_keeps_names_as_text(jexit_says, tmp_path, method, headings):

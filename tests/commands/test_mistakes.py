@@ -151,6 +151,7 @@ def cut_short(folder):
         (lambda run: edit(last_checkpoint(run) / "checkpoint.json", digests={}), "checksum"),
         (lambda run: shutil.rmtree(last_checkpoint(run) / "state"), "the one before"),
         (lambda run: cut_short(last_checkpoint(run) / "state"), "damaged"),
+        (lambda run: (last_checkpoint(run) / "state" / "more").write_bytes(bytes(2**25)), "larger"),
     ],
 )
 def test_a_damaged_or_newer_run(refused, run, damage, cause):

@@ -1,0 +1,19 @@
+"""Read and write the rows of a pytree of arrays that share their leading axes."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+def take(table: Any, places: Any) -> Any:
+    """`array[places]` for every array."""
+    return jax.tree.map(lambda leaf: leaf[places], table)
+
+
+def write_from(table: Any, first: Array, rows: Any) -> Any:
+    """`table` with these `rows` from `first` on, as far as it has room."""
+    return jax.tree.map(
+        lambda old, new: old.at[first + jnp.arange(len(new))].set(new, mode="drop"), table, rows
+    )
