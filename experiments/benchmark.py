@@ -116,7 +116,7 @@ def network() -> Iterator[Row]:
     def trivial(states: Any) -> tuple[jax.Array, jax.Array]:
         return jax.numpy.zeros((LANES, game.num_actions)), jax.numpy.zeros(LANES)
 
-    networks = {
+    networks: dict[str, Any] = {
         "ResNet, 2 blocks of 32": speed.random_network(game),
         "Constant": jax.tree_util.Partial(trivial),
     }

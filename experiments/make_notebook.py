@@ -24,7 +24,7 @@ def notebook() -> str:
     parts = re.split(r"^```(?:python)?\n", page[page.index("## ") :], flags=re.MULTILINE)
     cells: list[dict[str, Any]] = []
     for number, text in enumerate([OPENING, INSTALL, *parts]):
-        code = {"cell_type": "code", "execution_count": None, "outputs": []}
+        code: dict[str, Any] = {"cell_type": "code", "execution_count": None, "outputs": []}
         kind = code if number % 2 else {"cell_type": "markdown"}
         source = text.strip().splitlines(keepends=True)
         cells.append({**kind, "id": f"cell-{number}", "metadata": {}, "source": source})

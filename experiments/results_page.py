@@ -23,7 +23,7 @@ NOT_RUN = "not run"
 Rows = Iterator[Sequence[object]]
 
 
-def verdict(holds: bool) -> str:
+def verdict(holds: Any) -> str:
     return "reproduced" if holds else "**not reproduced**"
 
 
@@ -193,7 +193,7 @@ def oos_claims() -> Rows:
         ours = "NashConv by trajectories, " + ", ".join(f"{n}: {x:.2f}" for n, x in ends.items())
         ours, claim = (
             f"{ours}; {minutes([unit])}",
-            verdict(bool((np.diff(list(ends.values())) < 0).all())),
+            verdict((np.diff(list(ends.values())) < 0).all()),
         )
     yield "In Leduc poker, exploitability depends strongly on the search's budget", ours, claim
 

@@ -15,7 +15,7 @@ from jax.extend import core
 Tree = TypeVar("Tree")
 
 # For an outermost `jax.jit`. XLA uses half of a 512-bit vector unless it is told otherwise.
-WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 
 # What XLA's single-kernel emitter is known to support. Scatters, sorts and products are not.
 _SIMPLE_PRIMITIVES = """

@@ -47,18 +47,23 @@ def apply(
     return outputs, {**variables, **changed}
 
 
-def _switch(module: Any, training: bool) -> dict[str, bool]:
+def _switch(module: Any, training: bool) -> dict[str, Any]:
     taken = inspect.signature(module.__call__).parameters
     return {name: on == training for name, on in _SWITCHES.items() if name in taken}
 
 
+def _parts(module: nnx.Module) -> Any:
+    """Its structure, its parameters, its random streams, and its other state."""
+    return nnx.split(module, nnx.Param, nnx.RngState, ...)
+
+
 def _variables_of(module: nnx.Module) -> Variables:
-    _, params, _, others = nnx.split(module, nnx.Param, nnx.RngState, ...)
+    _, params, _, others = _parts(module)
     return {"params": _by_path(params), "state": _by_path(others)}
 
 
 def _rebuilt(module: nnx.Module, variables: Mapping[str, Any], key: Array | None) -> Any:
-    graph, params, streams, others = nnx.split(module, nnx.Param, nnx.RngState, ...)
+    graph, params, streams, others = _parts(module)
 
     def filled(state: Any, arrays: Mapping[str, Any]) -> Any:
         return jax.tree.map_with_path(lambda path, _: jnp.asarray(arrays[_name(path)]), state)

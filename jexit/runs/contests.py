@@ -30,7 +30,7 @@ def alphago(trainer: AlphaGo, variables: Any) -> Contests:
     )
     agents["uct"] = SearchAgent(game, simulations)
     for weight in 0.0, 0.5, 1.0:
-        options = trainer.search_options(variables) | {"playout_weight": weight}
+        options: dict[str, Any] = trainer.search_options(variables) | {"playout_weight": weight}
         agents[f"search, λ = {weight:g}"] = SearchAgent(game, simulations, **options)
     return {"Stages and searches": agents}
 

@@ -82,5 +82,5 @@ class SearchSettings:
         if self.network is not None:
             logits, values = self.network(states)
             return logits, values if self.mixture < 1 else None
-        logits = None if self.prior is None else self.prior(states)
-        return logits, self.value(states) if self.value is not None and self.mixture < 1 else None
+        priors = None if self.prior is None else self.prior(states)
+        return priors, self.value(states) if self.value is not None and self.mixture < 1 else None

@@ -53,7 +53,7 @@ def play_episodes(game: Game, key: Array, choose: Chooser, limits: Array) -> tup
             lambda old, new: old.at[places].set(new, mode="drop"), episodes[:2], (states, actions)
         )
         following = select(moving, jax.vmap(game.step)(states, actions), states)
-        return Episodes(*written, moves + moving), following
+        return Episodes(written[0], written[1], moves + moving), following
 
     start = empty_episodes(game, len(limits)), first_positions(game, len(limits))
     return lax.while_loop(lambda carry: waiting(*carry).any(), advance, start)

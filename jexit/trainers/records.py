@@ -51,7 +51,8 @@ class Records(NamedTuple):
 
 def blank_sample(game: Game) -> Sample:
     edges = jnp.zeros(edges_per_node(game))
-    return Sample(game.init(), edges, edges, *jnp.zeros(3), jnp.float32(1))
+    zero = jnp.float32(0)
+    return Sample(game.init(), edges, edges, zero, zero, zero, jnp.float32(1))
 
 
 def empty_records(game: Game, num_lanes: int, max_moves: int) -> Records:

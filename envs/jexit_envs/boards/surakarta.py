@@ -14,7 +14,6 @@ from jexit_envs.board import NO_CELL, BoardState
 from jexit_envs.directed import DirectedGame
 from jexit_envs.drawing import Scenery
 from jexit_envs.fusion import materialize
-from jexit_envs.game import select
 from jexit_envs.grid import COMPASS, ORTHOGONAL, Grid, Offset
 
 _GRID = Grid(6, 6)
@@ -119,7 +118,7 @@ class Surakarta(DirectedGame):
             action, rider = materialize((action, rider))
             target = self.target(state, action)
             legal = state.mine.has(rider) & state.theirs.has(target)
-            return select(legal, (rider, action), (NO_CELL, self.pass_action))
+            return jnp.where(legal, rider, NO_CELL), jnp.where(legal, action, self.pass_action)
 
         rides = _rides()
         riders, actions = lax.map(ride, (rides % _GRID.num_cells, rides))
