@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from jexit.runs.agent_names import make_agent
     from jexit.runs.explain import explain
     from jexit.runs.loop import train
+    from jexit.runs.move_lists import read_games, write_games
     from jexit.runs.run import Run, load
     from jexit.runs.tournaments import tournament
     from jexit.search.mcts import SearchResult, mcts
@@ -87,6 +88,7 @@ _HOMES = {
     "jexit.runs.agent_names": "make_agent",
     "jexit.runs.explain": "explain",
     "jexit.runs.loop": "train",
+    "jexit.runs.move_lists": "read_games write_games",
     "jexit.runs.run": "Run load",
     "jexit.runs.tournaments": "tournament",
 }

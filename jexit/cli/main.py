@@ -63,7 +63,7 @@ def _run(name: str, words: list[str]) -> None:
     for field in fields:
         add_field(parser, field, describe(field))
     flags = [flag(field) for field in fields if field.default is not dataclasses.MISSING]
-    flags += add_method_options(parser) if command is Train else []
+    flags += add_method_options(parser, words) if command is Train else []
 
     parsed, unknown = parser.parse_known_intermixed_args(words)
     if unknown and unknown[0].startswith("-") and flags:

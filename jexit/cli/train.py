@@ -1,7 +1,8 @@
 """`jexit train`."""
 
 import dataclasses
-from collections import defaultdict
+from argparse import SUPPRESS
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -58,18 +59,24 @@ class Train(Options):
             print(*summarize(run), f"Report: {run.folder / 'report.html'}", sep="\n")
 
 
-def add_method_options(parser: Parser) -> list[str]:
-    """Add a flag for each option of any method, and return them all."""
-    declared: dict[str, dict[str, dataclasses.Field[Any]]] = defaultdict(dict)
-    for name, method in METHODS.items():
-        for field in dataclasses.fields(method.config):
-            declared[flag(field)][name] = field
-    groups: dict[str, Any] = {}
-    for by_method in declared.values():
-        title = f"options of {' and '.join(by_method)}"
-        groups[title] = groups.get(title) or parser.add_argument_group(title)
-        texts = {name: describe(field) for name, field in by_method.items()}
-        if len(set(texts.values())) > 1:
-            texts = {"": " ".join(f"[{name}] {text}" for name, text in texts.items())}
-        add_field(groups[title], next(iter(by_method.values())), texts.popitem()[1], negatable=True)
-    return list(declared)
+def add_method_options(parser: Parser, words: Sequence[str]) -> list[str]:
+    """Add a flag for each option of any method, and return them all.
+
+    The help lists only those of the method that `words` name.
+    """
+    peek = Parser(prog=parser.prog, add_help=False)
+    peek.add_argument("--method", default="exit")
+    shown = method_name(peek.parse_known_args(words)[0].method)
+    group = parser.add_argument_group(
+        f"options of the method {shown}", "Add --method NAME to see those of another."
+    )
+    flags: list[str] = []
+    for name in shown, *METHODS:
+        for field in dataclasses.fields(METHODS[name].config):
+            if flag(field) not in flags:
+                flags.append(flag(field))
+                add_field(
+                    group, field, describe(field) if name == shown else SUPPRESS, negatable=True
+                )
+    parser.usage = "jexit train GAME [options]"
+    return flags

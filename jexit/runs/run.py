@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -112,7 +113,7 @@ class Run:
                 words.append(
                     f"--{'no-' * (not value)}{flag}"
                     if isinstance(value, bool)
-                    else f"--{flag} {value}"
+                    else f"--{flag} {shlex.quote(str(value))}"
                 )
         return " ".join([*words, f"--devices {self._store.read_settings()['devices']}"])
 

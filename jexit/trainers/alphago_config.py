@@ -12,7 +12,9 @@ from jexit.trainers.self_play_config import NetworkConfig
 class AlphaGoConfig(NetworkConfig):
     """The length of every stage follows from `games`."""
 
-    games: int = option(3000, "Expert games; with games_file, by default all of its.", 1, 10**7)
+    games: int = option(
+        3000, "Expert games. A games_file gives all of its, unless this is set.", 1, 10**7
+    )
     games_file: str | None = option(None, "A file of move lists, in place of games by UCT.")
     simulations: int = option(800, "Of UCT for each expert move.", 1, 2**21)
     parallel_games: int = option(128, PARALLEL_HELP, 1, 2**20)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jexit
+from jexit.cli.main import main
 from jexit.runs import tournaments
 from jexit.runs.methods import METHODS
 from jexit.runs.results_csv import read_results
@@ -53,6 +54,17 @@ assert all(jax.config.values[name] == value for name, value in before.items())
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "tournament" in done.stdout
+
+
+def test_the_help_of_train_lists_the_options_of_the_method_named(capsys):
+    for words, shown, hidden in (
+        ([], "--wed", "--pool-size"),
+        (["--method", "AlphaGo"], "--pool-size", "--wed"),
+    ):
+        with pytest.raises(SystemExit):
+            main(["train", *words, "--help"])
+        text = capsys.readouterr().out
+        assert shown in text and hidden not in text
 
 
 def test_games_lists_every_id(jexit_says):
