@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
 _STYLE: dict[Any, Any] = {
@@ -48,6 +48,7 @@ def line_chart(
                 axes.fill_between(
                     curve.x, *curve.band, color=lines[-1].get_color(), alpha=0.15, linewidth=0
                 )
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))  # long numbers fit
         if rates:
             axes.axhline(0.5, color="#999999", linewidth=0.8, linestyle=":")
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.tree_util import DictKey
 
 from jexit.errors import InputError
 from jexit.evaluation.intervals import bootstrap_interval
@@ -79,7 +80,7 @@ def summarize(run: Run) -> list[str]:
             lines.append(f"{quantity}: {', '.join(f'{n} {x:.3f}' for n, x in figures.items())}.")
     for title, matches in evaluation.get("contests", {}).items():
         ratings = ranking_of(matches).elo.items()
-        lines.append(f"{title}, Elo: {', '.join(f'{name} {elo:+.0f}' for name, elo in ratings)}.")
+        lines.append(f"{title}, Elo: {'; '.join(f'{name}: {elo:+.0f}' for name, elo in ratings)}.")
     return lines
 
 
@@ -214,8 +215,8 @@ def _smoothed(steps: Sequence[dict[str, Any]], name: str) -> list[float]:
 def _weights(run: Run) -> Iterator[str]:
     variables = run.variables()
     if run.method != "exit" or "patterns" not in variables or not isinstance(run.game, BoardGame):
-        leaves = [leaf.ravel() for leaf in jax.tree.leaves(variables) if leaf.dtype.kind == "f"]
-        flat = np.concatenate(leaves)
+        leaves = jax.tree.leaves_with_path(variables)
+        flat = np.concatenate([x.ravel() for path, x in leaves if DictKey("params") in path])
         yield html.section("Weights", "All the parameters.", histogram({"network": flat}, "weight"))
         return
     patterns, params = pattern_set(variables), variables["params"]
