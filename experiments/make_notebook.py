@@ -30,7 +30,7 @@ def notebook() -> str:
         cells.append({**kind, "id": f"cell-{number}", "metadata": {}, "source": source})
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     contents = {"nbformat": 4, "nbformat_minor": 5, "metadata": {"kernelspec": kernel}}
-    return json.dumps(contents | {"cells": cells}, indent=1, ensure_ascii=False) + "\n"
+    return json.dumps(contents | {"cells": cells}, indent=1, sort_keys=True) + "\n"
 
 
 if __name__ == "__main__":

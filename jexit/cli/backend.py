@@ -48,6 +48,8 @@ def join_hosts(coordinator: str | None, hosts: int | None, index: int | None) ->
         raise InputError(f"--coordinator must be ADDRESS:PORT or auto, not {coordinator!r}")
     if hosts is None or index is None or index >= hosts:
         raise InputError("--coordinator needs --hosts N, and a --host-index from 0 to N - 1")
+    # With JAX 0.12, CPU hosts hang when one has a step from the cache and another compiles it.
+    jax.config.update("jax_enable_compilation_cache", False)
     local = address in ("localhost", "[::1]") or address.startswith("127.")
     jax.distributed.initialize(
         coordinator,

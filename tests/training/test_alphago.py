@@ -39,13 +39,13 @@ class Interruption(Exception):
 @pytest.fixture
 def run(tmp_path_factory):
     """Not of the module's scope, which would compile it with other settings than the tests."""
-    return trained(tmp_path_factory)
+    return trained(tmp_path_factory.getbasetemp() / "alphago")
 
 
 @functools.cache
-def trained(tmp_path_factory):
+def trained(folder):
     options = OPTIONS | {"games": 100, "curve_games": 400, "final_games": 16}
-    return jexit.train(GAME, tmp_path_factory.mktemp("alphago"), method="alphago", **options)
+    return jexit.train(GAME, folder, method="alphago", **options)
 
 
 def test_every_stage_learns_and_is_rated(run):

@@ -52,7 +52,7 @@ def test_replicas_on_two_devices_learn_and_stay_equal(case):
     }
     for leaf in jax.tree.leaves(shared):
         np.testing.assert_array_equal(*(shard.data for shard in leaf.addressable_shards))
-    for name in trainer.policy_names:
+    for name in set(trainer.policy_names) - {"uniform"}:
         before, after = (jax.tree.leaves(trainer.policy(s.variables, name)) for s in (start, end))
         assert not all(map(np.array_equal, before, after))
     if hasattr(end, "records"):

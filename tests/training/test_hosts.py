@@ -80,10 +80,11 @@ def ended(process):
 
 
 def wait_for_another_checkpoint(folder, processes):
-    known = RunFolder(folder).checkpoints()
+    known, patience = RunFolder(folder).checkpoints(), time.monotonic() + 600
     while RunFolder(folder).checkpoints() == known:
         for process in processes:
             assert process.poll() is None, ended(process)
+        assert time.monotonic() < patience, "the hosts hang"
         time.sleep(0.01)
 
 
