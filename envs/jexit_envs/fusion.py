@@ -20,11 +20,11 @@ WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 # What XLA's single-kernel emitter is known to support. Scatters, sorts and products are not.
 _SIMPLE_PRIMITIVES = """
     abs add and argmax argmin bitcast_convert_type broadcast_in_dim clamp clz concatenate cond
-    convert_element_type copy custom_vjp_call div dynamic_slice dynamic_update_slice eq exp gather
-    ge gt iota jit le log lt max min mul ne neg not optimization_barrier or pad population_count
-    pvary reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape scan select_n
-    shift_left shift_right_arithmetic shift_right_logical sign slice split sqrt squeeze stack
-    stop_gradient sub transpose unstack while xla_metadata_value xor
+    convert_element_type copy custom_vjp_call custom_vmap_call div dynamic_slice
+    dynamic_update_slice eq exp gather ge gt iota jit le log lt max min mul ne neg not
+    optimization_barrier or pad population_count pvary reduce_and reduce_max reduce_min reduce_or
+    reduce_sum rem reshape scan select_n shift_left shift_right_arithmetic shift_right_logical sign
+    slice split sqrt squeeze stack stop_gradient sub transpose unstack while xla_metadata_value xor
 """.split()  # noqa: SIM905
 
 
@@ -69,13 +69,24 @@ def single_kernel(function: Callable[..., Tree], *arguments: Any) -> Tree:
         )
         return lax.optimization_barrier(outputs)[0]
 
-    def never(*arguments: Any) -> Tree:
-        return jax.tree.map(jnp.zeros_like, traced.out_info[0])
+    def plain(*arguments: Any) -> Tree:
+        return kernel(*arguments)[0]
 
     # Arguments also go unused when XLA copies a constant into the kernel, which the barrier stops,
-    # or when differentiating a scan splits the kernel, which a branch on that barrier stops.
-    always, arguments = lax.optimization_barrier((jnp.bool(True), arguments))
-    return lax.cond(always, hinted, never, *arguments)
+    # or when differentiating a scan splits the kernel, which a branch that depends on all stops.
+    arguments = lax.optimization_barrier(arguments)
+    return lax.cond(_unbatched(lax.stop_gradient(arguments)), hinted, plain, *arguments)
+
+
+@jax.custom_batching.custom_vmap
+def _unbatched(arguments: Any) -> Any:
+    """A constant, which `vmap` turns false: it makes scatters, which no kernel can hold."""
+    return jnp.bool(True)
+
+
+@_unbatched.def_vmap
+def _batched(size: int, which: Any, arguments: Any) -> tuple[Any, bool]:
+    return jnp.bool(False), False
 
 
 def _needs_hints() -> bool:

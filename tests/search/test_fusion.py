@@ -8,6 +8,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import jexit
+from jexit.evaluation.speed import random_pattern_policy
 from jexit_envs.fusion import single_kernel
 from toy_games import first_positions
 
@@ -36,3 +37,15 @@ def test_positions_that_xla_shards_by_itself():
     split = NamedSharding(Mesh(np.array(jax.devices()), ("x",)), PartitionSpec("x"))
     sharded = jexit.playout(game, key, jax.device_put(states, split))
     np.testing.assert_array_equal(sharded, jexit.playout(game, key, states))
+
+
+def test_a_guided_search_under_vmap_where_the_hints_apply():
+    game, keys = jexit.make("hex_3"), jax.random.split(jax.random.key(0))
+    mesh, whole = Mesh(np.array(jax.devices()[:1]), ("x",)), PartitionSpec()
+    policy, states = random_pattern_policy(game, count=16), first_positions(game, 2)
+
+    def visits(key):
+        return jexit.mcts(game, key, states, 20, playout_policy=policy).visit_counts
+
+    hinted = jax.shard_map(jax.vmap(visits), mesh=mesh, in_specs=whole, out_specs=whole)
+    np.testing.assert_array_equal(jax.jit(hinted)(keys)[1], visits(keys[1]))

@@ -84,7 +84,9 @@ def test_games_that_never_end_stop_at_the_cap_and_count_once():
 
 def test_the_explorer_raises_its_reward():
     """A first move of 1 leads to a position with a large error, and a move of 0 to none."""
-    trainer = tabular(Treadmill(), parallel_games=64, max_game_moves=2, cee=True)
+    trainer = tabular(
+        Treadmill(), jexit.centered_rmsprop(0.005), parallel_games=64, max_game_moves=2, cee=True
+    )
     start, learner = trainer.init(KEY), trainer._learner
 
     def episode(learning, key):
