@@ -120,7 +120,7 @@ def experience_standings() -> Rows:
         )
         mass, ranks = ([sum(unit[key][name]) for unit in units] for key in ("mass", "top_ranks"))
         yield f"`{name}`", *rates, f"{np.mean(mass):.2f}", f"{sum(ranks):g}"
-    yield "CPU time", *(minutes([unit]) for unit in units), "", ""
+    yield "CPU time" if units else NOT_RUN, *(minutes([unit]) for unit in units), "", ""
 
 
 def experience_claims() -> Rows:
