@@ -58,19 +58,19 @@ def single_kernel(function: Callable[..., Tree], *arguments: Any) -> Tree:
         leaves = [jnp.ravel(leaf)[:1] for leaf in jax.tree.leaves(arguments)]
         return function(*arguments), leaves
 
+    def plain(*arguments: Any) -> Tree:
+        return kernel(*arguments)[0]
+
     traced = kernel.trace(*arguments)
     closes_over_tracers = any(isinstance(c, jax.core.Tracer) for c in traced.jaxpr.consts)
     if closes_over_tracers or not _is_simple(traced.jaxpr.jaxpr):
-        return kernel(*arguments)[0]
+        return plain(*arguments)
 
     def hinted(*arguments: Any) -> Tree:
         outputs = set_xla_metadata(
             kernel(*arguments), inlineable="false", xla_cpu_small_call="true"
         )
         return lax.optimization_barrier(outputs)[0]
-
-    def plain(*arguments: Any) -> Tree:
-        return kernel(*arguments)[0]
 
     # Arguments also go unused when XLA copies a constant into the kernel, which the barrier stops,
     # or when differentiating a scan splits the kernel, which a branch that depends on all stops.

@@ -33,7 +33,6 @@ class Training:
         if self.games >= trainer.stages[-1].end:
             return
         started = time.monotonic() - self.seconds
-        # Compiled ahead of time, so that a state from the host or the disk cannot trace it again.
         placement = trainer.shardings(self.shapes)
         jitted = jax.jit(
             trainer.step,
@@ -41,6 +40,7 @@ class Training:
             out_shardings=(placement, None),
             donate_argnums=0,
         )
+        # Compiled ahead of time, so that a state from the host or the disk cannot trace it again.
         step = jitted.lower(self.shapes).compile(WIDE_VECTORS)
         if self.state is None:
             init = jax.jit(
