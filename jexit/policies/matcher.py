@@ -165,10 +165,13 @@ def _score_moves(shape: Shape, scores: Array, player: Array, states: BoardState)
     """float32[B, A]: each move's entries of `scores` [planes, cells, B], added."""
     game = shape.game
     _, num_cells, num_lanes = scores.shape
-    origins, targets = jax.vmap(game.move_cells, out_axes=1)(states)  # [A, B]
+    origins, targets = (_move_ends(game, player, states, end) for end in (0, 1))
 
     def read(planes: Any, cells: Array, applies: Array) -> Array:
-        places = (planes * num_cells + cells) * num_lanes + jnp.arange(num_lanes)[None]
+        rows = planes * num_cells + cells
+        if rows.shape[1] == 1:  # a whole row is read as fast as one entry
+            return jnp.where(applies, _take(scores.reshape(-1, num_lanes), rows[:, 0]), 0)
+        places = rows * num_lanes + jnp.arange(num_lanes)[None]
         return jnp.where(applies, _take(scores.reshape(-1), places), 0)
 
     total = read(TARGET_PLANE, targets, targets != NO_CELL)
@@ -177,6 +180,18 @@ def _score_moves(shape: Shape, scores: Array, player: Array, states: BoardState)
         planes, moved = _take(_planes_by_cells(game).reshape(-1), pairs), origins != NO_CELL
         total += read(ORIGIN_PLANE, origins, moved) + read(planes, targets, moved & (planes >= 0))
     return total.T
+
+
+def _move_ends(game: BoardGame, player: Array, states: BoardState, end: int) -> Array:
+    """int32[A, B]: one of `game.move_cells`; or int32[A, 1] if it depends on the player alone."""
+
+    def cells(state: BoardState) -> Array:
+        return game.move_cells(state._replace(player=player))[end]
+
+    try:
+        return jax.vmap(cells, out_axes=None)(states)[:, None]
+    except ValueError:  # it depends on the position
+        return jax.vmap(cells, out_axes=1)(states)
 
 
 def _take(values: Any, places: Array) -> Array:

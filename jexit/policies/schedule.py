@@ -25,7 +25,7 @@ TARGET_PLANE, ORIGIN_PLANE, FIRST_DISPLACEMENT_PLANE = range(3)
 class Schedule(NamedTuple):
     """C chunks of R rows."""
 
-    lookups: Array  # int32[C, MAX_TESTS, O, R]: test · len(window) + cell, for each orientation
+    lookups: Array  # uint16[C, MAX_TESTS, O, R]: test · len(window) + cell, for each orientation
     patterns: Array  # int32[C, R]: whose weight a row carries; F for a row that only pads
     planes: Array  # int32[C]
     ends: Array  # int32[classes]: the end of the chunks of each cost class
@@ -107,13 +107,14 @@ def _schedule_one(shape: Shape, patterns: PatternSet, plane_of_origin: Array) ->
 
 
 def _lookups(shape: Shape, patterns: PatternSet) -> Array:
-    """int32[F, O, MAX_TESTS]: each test as a row of the matcher's table."""
+    """uint16[F, O, MAX_TESTS]: each test as a row of the matcher's table."""
     used = patterns.tests != NO_TEST
     # A missing test asks whether the anchor is on the board, which it always is.
     tests = jnp.where(used, patterns.tests, OFF + 1)
     offsets = _turned(shape, jnp.where(used[..., None], patterns.offsets, 0))
     cells = jnp.asarray(geometry.lookup_table(shape.window))[offsets[..., 0], offsets[..., 1]]
-    return (tests[..., None] * len(shape.window) + cells).transpose(0, 2, 1)
+    # Reading these is a large part of matching, which 16 bits make a tenth faster than 32.
+    return (tests[..., None] * len(shape.window) + cells).transpose(0, 2, 1).astype(jnp.uint16)
 
 
 def _rows(shape: Shape, patterns: PatternSet, plane_of_origin: Array) -> tuple[Array, Array, Array]:
