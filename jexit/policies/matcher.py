@@ -145,14 +145,16 @@ def _add_rows_forward(
 def _add_rows_backward(shape: Shape, fixed: tuple[Array, ...], by_cell: Array) -> tuple[Any, ...]:
     """JAX cannot reverse a loop of varying length by itself."""
     rows, planes, num_chunks = fixed
-    grid = shape.game.grid
+    num_planes, num_cells, num_lanes = by_cell.shape
+    # The cells are put in the order in which rows unpack fastest, which is bit by bit.
+    padded = jnp.pad(by_cell, ((0, 0), (0, -num_cells % WORD_BITS), (0, 0)))
+    by_bit = padded.reshape(num_planes, -1, WORD_BITS, num_lanes).swapaxes(1, 2)
+    by_bit = materialize(by_bit).reshape(num_planes, -1)
 
     def pull_back(chunk: Array, gradient: Array) -> Array:
-        words = rows[chunk].reshape(rows.shape[1], grid.num_words, 1, -1)
-        active = (words & _BITS[None, None, :, None] != 0).reshape(len(words), -1, words.shape[-1])
-        active = active[:, : grid.num_cells].reshape(len(words), -1).astype(jnp.float32)
-        amounts = jnp.dot(active, by_cell[planes[chunk]].reshape(-1), precision="highest")
-        return gradient.at[chunk].set(amounts)
+        bits = materialize(rows[chunk])[:, None] & _BITS[None, :, None]
+        active = materialize(jnp.where(bits != 0, 1.0, 0.0)).reshape(len(bits), -1)
+        return gradient.at[chunk].set(jnp.dot(active, by_bit[planes[chunk]], precision="highest"))
 
     zeros = varying_like(jnp.zeros(rows.shape[:2]), rows, by_cell)
     return lax.fori_loop(0, num_chunks, pull_back, zeros), None, None, None
