@@ -26,6 +26,8 @@ PROTOCOL: dict[str, dict[str, Any]] = {
 OPPONENT_SIMULATIONS = 10_000
 SCALES: dict[str, dict[str, Any]] = {
     "paper": {"simulations": 10_000, "oos_games": 5000, "leduc": (100, 1000, 10_000)},
+    # The paper's search, stopped at its first checkpoint.
+    "early": {"simulations": 10_000, "oos_games": 1000, "leduc": (100, 1000, 10_000)},
     "quick": {"simulations": 1000, "oos_games": 200, "leduc": (100, 1000, 4000)},
 }
 QUICK_ITERATIONS = {
@@ -34,7 +36,7 @@ QUICK_ITERATIONS = {
     "liars_dice_1": (25, 50),
     "liars_dice_2": (16, 32),
 }
-LEDUC_ITERATIONS = {"paper": 500, "quick": 40}
+LEDUC_ITERATIONS = {"paper": 500, "early": 100, "quick": 40}
 RANDOM_GAMES = 5000
 
 
@@ -65,7 +67,9 @@ def work(unit: study.Unit) -> study.Result:
     if unit.game.id == "leduc_poker":
         return leduc_curves(unit)
     game, scale = unit.game, SCALES[unit.scale]
-    iterations = list((PUBLISHED if unit.scale == "paper" else QUICK_ITERATIONS)[game.id])
+    published = list(PUBLISHED[game.id])
+    by_scale = {"paper": published, "early": published[:1], "quick": QUICK_ITERATIONS[game.id]}
+    iterations = by_scale[unit.scale]
     run = train(unit, "run", iterations[-1], scale["simulations"], iterations[0])
     reached = {
         n: min(games for games in run.checkpoints if games >= n * ITERATION) for n in iterations
@@ -87,4 +91,4 @@ def work(unit: study.Unit) -> study.Result:
 
 
 if __name__ == "__main__":
-    study.main("exit_oos", __doc__, PROTOCOL, {"paper": 1, "quick": 1}, work)
+    study.main("exit_oos", __doc__, PROTOCOL, dict.fromkeys(SCALES, 1), work)

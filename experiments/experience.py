@@ -30,7 +30,7 @@ BASELINES = "uct", "grave"
 PROTOCOL = {"rate_per_pattern": True, "max_patterns": 320, "curve_games": 0, "final_games": 0}
 BUDGETS = {
     "paper": {"games": 200, "simulations": 800, "parallel_games": 8, "checkpoint_every": 40},
-    "quick": {"games": 96, "simulations": 50, "parallel_games": 16, "checkpoint_every": 32},
+    "quick": {"games": 128, "simulations": 100, "parallel_games": 16, "checkpoint_every": 64},
 }
 PAIR_GAMES = {"paper": 120, "quick": 16}
 

@@ -27,10 +27,19 @@ Result = dict[str, Any]
 class Unit(NamedTuple):
     """One game and seed of a study."""
 
+    study: str
+    scale: str
     game: Any
     seed: int
-    scale: str
-    folder: Path  # for its runs
+    runs: Path  # the folder of all studies' runs
+
+    @property
+    def place(self) -> Path:
+        return Path(self.study, self.scale, f"{self.game.id}-{self.seed}")
+
+    @property
+    def folder(self) -> Path:
+        return self.runs / self.place
 
     def train(self, name: str, **options: Any) -> jexit.Run:
         folder = self.folder / name
@@ -63,9 +72,8 @@ def main(
     start_jax()
     for seed in range(given.seeds or seeds[given.scale]):
         for game in given.games:
-            place = Path(study, given.scale, f"{game}-{seed}")
-            unit = Unit(jexit.make(game), seed, given.scale, given.runs / place)
-            _complete(unit, work, given.results / f"{place}.json")
+            unit = Unit(study, given.scale, jexit.make(game), seed, given.runs)
+            _complete(unit, work, given.results / f"{unit.place}.json")
 
 
 def results(study: str, scale: str) -> Iterator[Result]:

@@ -33,7 +33,7 @@ PROTOCOL = {
 }
 BUDGETS: dict[str, dict[str, Any]] = {
     "paper": {"games": 200, "simulations": 1600},
-    "quick": {"games": 100, "simulations": 100},
+    "quick": {"games": 200, "simulations": 400},
     # The step size of the paper's text, where the others have that of its authors' code.
     "undivided": {"games": 200, "simulations": 1600, "rate_per_pattern": False},
 }
@@ -42,8 +42,8 @@ WEIGHT_BINS = np.linspace(-6, 6, 25)
 
 
 def options(game: str, scale: str) -> dict[str, Any]:
-    halved = {"simulations": 800} if game == "hex_11" and scale != "quick" else {}
-    return PROTOCOL | BUDGETS[scale] | halved
+    chosen = PROTOCOL | BUDGETS[scale]
+    return chosen | {"simulations": chosen["simulations"] // 2} if game == "hex_11" else chosen
 
 
 def work(unit: study.Unit) -> study.Result:
