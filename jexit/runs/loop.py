@@ -85,9 +85,10 @@ def train(
             )
 
         def close() -> None:
+            run = load(store.path, game=game, module=module)
             with progress_bar("closing matches", progress) as bar:
-                training.close(chosen, bar)
-            write_run_report([load(store.path, game=game, module=module)], store.report)
+                training.close(run, bar)
+            write_run_report([run], store.report)
 
         hosts.on_leader(claim_folder)
         training = Training(store, trainer)

@@ -11,8 +11,9 @@ from jexit.errors import InputError
 from jexit.runs import hosts
 from jexit.runs.assessment import assess, closing_matches, headlines
 from jexit.runs.folder import RunFolder
-from jexit.runs.methods import Method
+from jexit.runs.methods import METHODS
 from jexit.runs.progress import Bar
+from jexit.runs.run import Run
 from jexit.trainers.interface import Stage, Trainer
 from jexit_envs.fusion import WIDE_VECTORS
 
@@ -66,13 +67,12 @@ class Training:
                 if done // every > (before - start) // every or done >= length:
                     bar.say(self._checkpoint(stage, started))
 
-    def close(self, method: Method, bar: Bar) -> None:
+    def close(self, run: Run, bar: Bar) -> None:
         """Play those closing matches that the last checkpoint lacks, saving each. Leader only."""
-        evaluation = self.store.read_record(self.games)["evaluation"]
         self.state = None  # frees the trees
-        variables = self.store.load(self.games, "variables", self._variable_shapes())
+        method, variables = METHODS[run.method], run.variables()
         for fuller in closing_matches(
-            self.trainer, method, variables, self.games, evaluation, bar.count_games
+            self.trainer, method, variables, self.games, run.evaluation(), bar.count_games
         ):
             self.store.update_record(self.games, evaluation=fuller)
 
@@ -91,9 +91,6 @@ class Training:
             steps, seconds = record["steps"], record["seconds"]
         self.store.rewind_metrics(steps)
         return games, steps, seconds
-
-    def _variable_shapes(self) -> Any:
-        return jax.eval_shape(lambda state: state.variables, self.shapes)
 
     def _checkpoint(self, stage: Stage, started: float) -> str:
         """Save one, and return a line about it."""

@@ -25,11 +25,10 @@ from jexit.policies.models import bind, bind_value, init_variables
 from jexit.policies.resnet import ResNet
 from jexit.search.mcts import new_tree
 from jexit.search.rules import PUCT
-from jexit.search.tree import by_edge
 from jexit.trainers.alphago_config import AlphaGoConfig
 from jexit.trainers.alphago_stages import AlphaGoState, Labelled, Pipeline, draw_labelled, held_out
 from jexit.trainers.episodes import Episodes, draw_moves, empty_episodes, play_episodes
-from jexit.trainers.growth import grow_patterns
+from jexit.trainers.growth import as_targets, grow_patterns
 from jexit.trainers.interface import Metrics, Stage, Trainer, require_board
 from jexit_envs.game import Game, State, first_positions
 
@@ -191,7 +190,7 @@ class AlphaGo(Trainer):
                 return None
             drawn = tuple(random.choice(places, _DISCOVERY_POSITIONS).T)
             states, actions = take(expert[:2], drawn)
-            return states, _as_targets(self.game, states, actions)
+            return states, as_targets(self.game, states, actions)
 
         patterns = grow_patterns(
             self._pipeline.rollout_module,
@@ -240,11 +239,6 @@ def _replay(game: Game, games: Sequence[Sequence[int]]) -> Episodes:
 
     lengths = jnp.array([len(moves) for moves in games])
     return play_episodes(game, jax.random.key(0), choose, lengths)[0]
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _as_targets(game: Game, states: State, actions: Array) -> Array:
-    return by_edge(game, states, jax.nn.one_hot(actions, game.num_actions))
 
 
 def _scaled(factor: float, policy: Policy, states: State) -> Array:

@@ -21,10 +21,9 @@ from jexit.policies.linear import PatternPolicy
 from jexit.policies.models import bind, init_variables
 from jexit.search.mcts import new_tree, require_perfect_information
 from jexit.search.rules import UCT
-from jexit.search.tree import edge_actions, legal_edges
 from jexit.trainers.balance_config import BalanceConfig
 from jexit.trainers.balance_expert import Judged, judge, look_ahead, random_positions
-from jexit.trainers.growth import grow_patterns
+from jexit.trainers.growth import as_targets, grow_patterns
 from jexit.trainers.interface import Metrics, Stage, Trainer, require_board
 from jexit_envs.boards.go import Go
 from jexit_envs.game import Game, State, first_positions
@@ -165,7 +164,7 @@ class Balance(Trainer):
             if not len(own):
                 return None
             drawn = take(expert, random.choice(own, _DISCOVERY_POSITIONS))
-            return drawn.states, _chosen_edges(self.game, drawn)
+            return drawn.states, as_targets(self.game, drawn.states, drawn.actions)
 
         variables = state.variables | {"params": state.variables["params"]["apprentice"]}
         grown = grow_patterns(
@@ -291,13 +290,6 @@ def _as_in_playouts(game: Game) -> Any:
         return jnp.where(playable, 0.0 if policy is None else policy(states), -1e30)
 
     return logits
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _chosen_edges(game: Game, judged: Judged) -> Array:
-    """float32[B, K]: 1 at the edge of the expert's move."""
-    chosen = edge_actions(game, judged.states) == judged.actions[:, None]
-    return (chosen & legal_edges(game, judged.states)).astype(jnp.float32)
 
 
 def _no_losses() -> Metrics:

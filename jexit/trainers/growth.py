@@ -15,7 +15,7 @@ from jexit.policies.interface import probabilities
 from jexit.policies.linear import PatternPolicy, pattern_set
 from jexit.policies.patterns import Pattern, pack, unpack
 from jexit.search.tree import by_edge, edge_actions, legal_edges
-from jexit_envs.game import State
+from jexit_envs.game import Game, State
 
 # (player, generator) -> positions [S] of that player, with the target policy float32[S, K] by edge;
 # or None if there are none yet.
@@ -63,6 +63,12 @@ def grow_patterns(
     grown = {"set": pack(by_player, module.max_patterns)._asdict()}
     # Placed as the old ones were, or a jitted step would be traced again.
     return jax.tree.map(_placed_like, variables["patterns"], grown)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def as_targets(game: Game, states: State, actions: Array) -> Array:
+    """float32[S, K]: the policy by edge that plays `actions` int32[S], for `Examples`."""
+    return by_edge(game, states, jax.nn.one_hot(actions, game.num_actions))
 
 
 @functools.partial(jax.jit, static_argnums=0)
