@@ -10,8 +10,8 @@ import study
 from jexit.runs.assessment import ranking_of
 from jexit.trainers.balance import ERROR
 
+GAMES = "go_5", "go_6"
 SCALES: dict[str, dict[str, Any]] = {
-    "quick": {},
     "paper": {
         "games": 100_000,
         "simulations": 10_000,
@@ -26,6 +26,7 @@ SCALES: dict[str, dict[str, Any]] = {
         "curve_games": 2000,
         "final_games": 500,
     },
+    "quick": {},
 }
 
 
@@ -51,4 +52,4 @@ def work(unit: study.Unit) -> study.Result:
 
 
 if __name__ == "__main__":
-    study.main("balancing", __doc__, ("go_5", "go_6"), {"paper": 1, "quick": 1}, work)
+    study.main("balancing", __doc__, GAMES, dict.fromkeys(SCALES, 1), work)

@@ -7,16 +7,8 @@ import study
 import jexit
 
 GAMES = [
-    *(
-        "yavalath",
-        "knightthrough",
-        "breakthrough",
-        "hex_11",
-        "amazons",
-        "ard_ri",
-        "english_draughts",
-    ),
-    *("fanorona", "gomoku", "konane", "pentalath", "reversi", "surakarta", "tablut"),
+    *("yavalath", "knightthrough", "reversi", "konane", "breakthrough", "hex_11", "amazons"),
+    *("ard_ri", "english_draughts", "fanorona", "gomoku", "pentalath", "surakarta", "tablut"),
 ]
 VARIANTS: dict[str, dict[str, Any]] = {
     "exit": {},

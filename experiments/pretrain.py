@@ -1,10 +1,18 @@
-"""Train the patterns that ship as the agent `pretrained`. Each file records its own command."""
+"""Choose the patterns that ship as the agent `pretrained`. Each file records its own command.
+
+Every game has a run of its own, with uniform play-outs. The TSPG study's runs challenge it in turn,
+and are trained first if that study has not left them in the same `--runs`.
+"""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import study
+import tspg
+
+import jexit
 
 SHIPPED = Path(__file__).parents[1] / "jexit" / "pretrained"
 USUAL = {
@@ -40,23 +48,49 @@ DEPARTURES: dict[str, dict[str, Any]] = {
     "surakarta": {"games": 32, "simulations": 100, "parallel_games": 16},
 }
 
+PAPER_GAMES, PAPER_SEEDS = ("hex_7", "connect_four"), 3
+CHOICE_GAMES, UCT_GAMES, RANDOM_GAMES, SIMULATIONS = 64, 32, 256, 100
+
+
+def candidates(unit: study.Unit) -> Iterator[tuple[str, jexit.Run]]:
+    game = unit.game.id
+    yield "own", unit.train("run", **USUAL | DEPARTURES[game])
+    if game in tspg.PUBLISHED:
+        scale, seeds = ("paper", PAPER_SEEDS) if game in PAPER_GAMES else ("quick", 1)
+        for seed in range(seeds):
+            theirs = unit._replace(study="tspg", scale=scale, seed=seed)
+            yield f"{scale} {seed}", theirs.train("run", **tspg.options(game, scale))
+
 
 def work(unit: study.Unit) -> study.Result:
-    run = unit.train("run", **USUAL | DEPARTURES[unit.game.id])
-    draft = unit.folder / "policies.json"
-    draft.unlink(missing_ok=True)
-    run.export(draft)
-    text = draft.read_text(encoding="utf-8")
-    SHIPPED.mkdir(exist_ok=True)
+    def agent(name: object) -> Any:
+        return jexit.make_agent(unit.game, str(name), SIMULATIONS)
+
+    runs = dict(candidates(unit))
+    files = {name: unit.folder / f"{name}.json" for name in runs}
+    for name, run in runs.items():
+        files[name].unlink(missing_ok=True)
+        run.export(files[name])
+    (best, *challengers), challenges = runs, []
+    # The label 0 is kept for the winner's own figures, so that they have no part in the choice.
+    for label, name in enumerate(challengers, start=1):
+        score = unit.match(agent(files[name]), agent(files[best]), CHOICE_GAMES, label)["win_rate"]
+        challenges.append([name, best, score])
+        best = name if score > 0.5 else best
+
+    text = files[best].read_text(encoding="utf-8")
     (SHIPPED / f"{unit.game.id}.json").write_text(text, encoding="utf-8")
-    matches = run.evaluation()["matches"]
+    matches = {
+        "search": unit.match(agent(files[best]), agent("uct"), UCT_GAMES),
+        "tspg": unit.match(agent(f"{files[best]}:tspg"), agent("random"), RANDOM_GAMES),
+    }
     return {
-        "games": run.checkpoints[-1],
-        "simulations": run.config.simulations,
+        "challenges": challenges,
+        "run": best,
+        "games": runs[best].config.games,
+        "simulations": runs[best].config.simulations,
         "patterns": len(json.loads(text)["player_0"]),
-        "against_random": {
-            m["first"]: m | {"entropy": None} for m in matches if m["second"] == "random"
-        },
+        **{name: match | {"entropy": None} for name, match in matches.items()},
     }
 
 

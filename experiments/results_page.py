@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,11 @@ import exit_oos
 import experience
 import numpy as np
 import tspg
-from study import Result, results
+from results_figures import TSPG_CHARTS, figures
+from study import Result, by_scale, results
 
 from jexit.evaluation.intervals import bootstrap_interval, score_interval
 from jexit.runs.assessment import ranking_of
-from jexit.runs.figures import Curve, line_chart
 
 DOCS = Path(__file__).parents[1] / "docs"
 OUTCOMES = "wins", "draws", "losses"
@@ -34,8 +34,8 @@ def pooled(matches: Iterable[Result]) -> tuple[float, float, float]:
     return 100 * (wins + draws / 2) / (wins + draws + losses), 100 * low, 100 * high
 
 
-def shown(figures: Iterable[float]) -> str:
-    return "{:.1f} ({:.0f}–{:.0f})".format(*figures)
+def shown(score: Iterable[float]) -> str:
+    return "{:.1f} ({:.0f}–{:.0f})".format(*score)
 
 
 def minutes(units: Iterable[Result]) -> str:
@@ -44,43 +44,26 @@ def minutes(units: Iterable[Result]) -> str:
     return f"{'over ' * any(unit['resumed'] for unit in units)}{seconds / 60:.0f} min"
 
 
-def by_game(study: str, scale: str) -> dict[str, list[Result]]:
-    return {game: list(own) for game, own in groupby(results(study, scale), lambda r: r["game"])}
-
-
 def tspg_search() -> Rows:
     yield "Game", "Scale", "Play-outs", "Published", "Ours", "By seed", "CPU time", "Claim"
     for game, published in tspg.PUBLISHED.items():
-        scales = {scale: by_game("tspg", scale).get(game) for scale in tspg.BUDGETS}
-        if not any(scales.values()):
-            yield (
-                f"`{game}`",
-                "",
-                "`double`, `tspg`",
-                ", ".join(map(str, published.values())),
-                "",
-                "",
-                "",
-                NOT_RUN,
-            )
-        for scale, units in scales.items():
-            for name, figure in published.items() if units else ():
-                matches = [unit["against_uct"][name] for unit in units or ()]
-                ours, seeds = (
-                    pooled(matches),
-                    ", ".join(f"{100 * m['win_rate']:.0f}" for m in matches),
-                )
-                time = minutes(units or ()) if name == "double" else ""
-                yield (
-                    f"`{game}`",
-                    scale,
-                    f"`{name}`",
-                    figure,
-                    shown(ours),
-                    seeds,
-                    time,
-                    verdict(ours[2] >= figure),
-                )
+        scales = by_scale("tspg", tspg.BUDGETS, game)
+        if not scales:
+            yield f"`{game}`", *[""] * 6, NOT_RUN
+        for (scale, units), (name, figure) in product(scales.items(), published.items()):
+            matches = [unit["against_uct"][name] for unit in units]
+            ours, seeds = pooled(matches), ", ".join(f"{100 * m['win_rate']:.0f}" for m in matches)
+            # Beating UCT does not reproduce a loss to it.
+            claim = verdict(ours[2] >= figure and (figure > 50 or ours[1] < 50))
+            time = minutes(units) * (name == "double")
+            yield f"`{game}`", scale, f"`{name}`", figure, shown(ours), seeds, time, claim
+
+
+def tspg_figures() -> Rows:
+    yield "Game", "Policies against `ce`", "Entropy", "Weights"
+    for game in tspg.PUBLISHED:
+        if by_scale("tspg", tspg.BUDGETS, game):
+            yield f"`{game}`", *(f"![](figures/{game}-{name}.svg)" for name in TSPG_CHARTS)
 
 
 def tspg_policies() -> Rows:
@@ -153,49 +136,59 @@ def experience_claims() -> Rows:
 
 
 def oos_win_rates() -> Rows:
-    yield "Game", "Opponent", "Published, by iteration", "Ours, by iteration", "CPU time", "Claim"
-    for game, published in exit_oos.PUBLISHED.items():
-        units = by_game("exit_oos", "quick").get(game, [])
-        for column, rival in enumerate(("random", "oos")):
-            theirs = ", ".join(f"{n}: {rates[column]}" for n, rates in published.items())
+    yield "Game", "Opponent", "Published", "Scale", "Ours", "CPU time", "Claim"
+    for (game, published), rival in product(exit_oos.PUBLISHED.items(), ("random", "oos")):
+        rates = {str(n): pair[rival == "oos"] for n, pair in published.items()}
+        start = f"`{game}`", f"`{rival}`", ", ".join(f"{n}: {rate}" for n, rate in rates.items())
+        scales = by_scale("exit_oos", exit_oos.SCALES, game)
+        if not scales:
+            yield *start, "", "", "", NOT_RUN
+        for scale, units in scales.items():
             matches = [m for unit in units for m in unit["matches"] if m["second"] == rival]
-            ours = ", ".join(f"{m['first']}: {shown(pooled([m]))}" for m in matches)
-            first = next(iter(published.values()))[column]
-            claim = verdict(pooled(matches[-1:])[2] >= first) if matches else NOT_RUN
-            yield (
-                f"`{game}`",
-                f"`{rival}`",
-                theirs,
-                ours,
-                minutes(units) if units and not column else "",
-                claim,
-            )
+            ours = {
+                n: pooled(m for m in matches if m["first"] == n)
+                for n in dict.fromkeys(m["first"] for m in matches)
+            }
+            # A run that stopped before the paper's first checkpoint is held to that one.
+            pairs = [(n, n) for n in ours if n in rates] or [(list(ours)[-1], next(iter(rates)))]
+            claim = verdict(all(ours[own][2] >= rates[theirs] for own, theirs in pairs))
+            scores = ", ".join(f"{n}: {shown(own)}" for n, own in ours.items())
+            yield *start, scale, scores, minutes(units) * (rival == "random"), claim
+            start = "", "", ""
 
 
 def oos_claims() -> Rows:
-    yield "Published", "Ours", "Claim"
-    units, ours, claim = by_game("exit_oos", "quick"), "", NOT_RUN
-    for unit in units.get("goofspiel_13", []):
-        elo = ranking_of(unit["matches"]).elo
-        stages = sorted(filter(str.isdigit, elo), key=int)
-        ours = ", ".join(
-            f"{name}: {1500 + elo[name] - elo[stages[0]]:.0f}" for name in (*stages, "oos")
-        )
-        claim = verdict(elo[stages[-1]] > elo["oos"])
-    yield (
-        "Goofspiel(13)'s Elo, 1500, 1531 and 1600 by iteration, passes that of OOS, 1572",
-        ours,
-        claim,
-    )
-    ours, claim = "", NOT_RUN
-    for unit in units.get("leduc_poker", []):
+    def elo(unit: Result) -> tuple[str, bool]:
+        ratings = ranking_of(unit["matches"]).elo
+        stages = sorted(filter(str.isdigit, ratings), key=int)
+        pinned = {name: 1500 + ratings[name] - ratings[stages[0]] for name in (*stages, "oos")}
+        text = ", ".join(f"{name}: {rating:.0f}" for name, rating in pinned.items())
+        return text, pinned[stages[-1]] > pinned["oos"]
+
+    def exploitability(unit: Result) -> tuple[str, bool]:
         ends = {budget: curve[-1][1] for budget, curve in unit["nash_conv"].items()}
-        ours = "NashConv by trajectories, " + ", ".join(f"{n}: {x:.2f}" for n, x in ends.items())
-        ours, claim = (
-            f"{ours}; {minutes([unit])}",
-            verdict((np.diff(list(ends.values())) < 0).all()),
-        )
-    yield "In Leduc poker, exploitability depends strongly on the search's budget", ours, claim
+        text = "NashConv by trajectories, " + ", ".join(f"{n}: {x:.2f}" for n, x in ends.items())
+        return text, bool((np.diff(list(ends.values())) < 0).all())
+
+    claims = {
+        "goofspiel_13": (
+            "Goofspiel(13)'s Elo, 1500, 1531 and 1600 by iteration, passes that of OOS, 1572",
+            elo,
+        ),
+        "leduc_poker": (
+            "In Leduc poker, exploitability depends strongly on the search's budget",
+            exploitability,
+        ),
+    }
+    yield "Published", "Scale", "Ours", "CPU time", "Claim"
+    for game, (claim, judge) in claims.items():
+        scales = by_scale("exit_oos", exit_oos.SCALES, game)
+        if not scales:
+            yield claim, "", "", "", NOT_RUN
+        for scale, units in scales.items():
+            for unit in units:
+                ours, holds = judge(unit)
+                yield claim, scale, ours, minutes([unit]), verdict(holds)
 
 
 def balancing() -> Rows:
@@ -216,59 +209,10 @@ def balancing() -> Rows:
 
 
 def pretrained() -> Rows:
-    yield "Game", "Games", "Simulations", "Patterns", "`ce`", "`tspg`", "CPU time"
+    yield "Game", "Run", "Games", "Simulations", "Patterns", "Against `uct`", "`tspg` alone"
     for unit in results("pretrained", "shipped"):
-        scores = (shown(pooled([unit["against_random"][name]])) for name in ("ce", "tspg"))
-        yield (
-            f"`{unit['game']}`",
-            unit["games"],
-            unit["simulations"],
-            unit["patterns"],
-            *scores,
-            minutes([unit]),
-        )
-
-
-def figures() -> Iterator[tuple[str, str]]:
-    for game, units in by_game("tspg", "paper").items():
-        games, curves = units[0]["checkpoints"], {}
-        for name in "tspg", "double":
-            by_seed = np.array(
-                [np.interp(games, u["checkpoints"], u["against_ce"][name]) for u in units]
-            )
-            curves[name] = Curve(
-                games, by_seed.mean(axis=0), (by_seed.min(axis=0), by_seed.max(axis=0))
-            )
-        yield (
-            f"{game}-policies",
-            line_chart(curves, f"games of {game}", "score against ce", rates=True),
-        )
-        stages = np.arange(0.05, 1, 0.1)
-        curves = {
-            name: Curve(stages, np.array([u["entropy"][name] for u in units], float).mean(axis=0))
-            for name in units[0]["entropy"]
-        }
-        yield (
-            f"{game}-entropy",
-            line_chart(curves, f"share of a game of {game}", "normalised entropy"),
-        )
-        middles = (tspg.WEIGHT_BINS[1:] + tspg.WEIGHT_BINS[:-1]) / 2
-        curves = {
-            name: Curve(middles, np.sum([u["weights"][name]["histogram"] for u in units], axis=0))
-            for name in ("ce", "tspg")
-        }
-        yield f"{game}-weights", line_chart(curves, f"weight in {game}", "patterns")
-    for unit in by_game("exit_oos", "quick").get("leduc_poker", []):
-        curves = {
-            budget: Curve(*np.array(points).T) for budget, points in unit["nash_conv"].items()
-        }
-        yield "leduc_poker", line_chart(curves, "games of Leduc poker", "NashConv")
-    for unit in results("balancing", "quick"):
-        curves = {name: Curve(unit["games"], errors) for name, errors in unit["errors"].items()}
-        yield (
-            f"{unit['game']}-error",
-            line_chart(curves, f"games of {unit['game']}", "squared error"),
-        )
+        budget = (unit[name] for name in ("run", "games", "simulations", "patterns"))
+        yield f"`{unit['game']}`", *budget, *(shown(pooled([unit[n]])) for n in ("search", "tspg"))
 
 
 def refreshed(page: str) -> str:

@@ -81,6 +81,12 @@ def results(study: str, scale: str) -> Iterator[Result]:
         yield json.loads(path.read_text(encoding="utf-8"))
 
 
+def by_scale(study: str, scales: Iterable[str], game: str) -> dict[str, list[Result]]:
+    """The results of a game's seeds, at those of `scales` that have some."""
+    found = {scale: [r for r in results(study, scale) if r["game"] == game] for scale in scales}
+    return {scale: units for scale, units in found.items() if units}
+
+
 def _complete(unit: Unit, work: Callable[[Unit], Result], path: Path) -> None:
     unit.folder.mkdir(parents=True, exist_ok=True)
     path.parent.mkdir(parents=True, exist_ok=True)
