@@ -20,6 +20,7 @@ import peers
 
 import jexit
 from jexit.evaluation import speed
+from jexit.evaluation.alpha_rank import alpha_rank
 from jexit.search import noise
 from jexit.search.playouts import play_out
 from jexit_envs.game import first_positions
@@ -171,6 +172,22 @@ def extensions() -> Iterator[Row]:
         yield name, f"{20 * 32 / own:.1f}", f"{1 - seconds[0] / own:.1%}"
 
 
+def ranking() -> Iterator[Row]:
+    """Alpha-rank with its sweep, by the kind of payoffs."""
+    yield "Payoffs", "Agents", "Time"
+    gaps, random = np.subtract.outer(range(32), range(32)) / 32, np.random.default_rng(0)
+    tables = [
+        ("Transitive", (1 + gaps) / 2),
+        ("Cyclic", (1 + np.sin(2 * np.pi * gaps)) / 2),
+        ("All ties", np.full(gaps.shape, 0.5)),
+        *(("Random", random.random((agents, agents))) for agents in (32, 128)),
+    ]
+    for name, payoffs in tables:
+        start = time.perf_counter()
+        alpha_rank(payoffs)
+        yield name, str(len(payoffs)), f"{time.perf_counter() - start:.2f} s"
+
+
 def timed_step(step: Callable[[Any], Any], state: Any) -> tuple[Any, float]:
     start = time.perf_counter()
     state, _ = jax.block_until_ready(step(state))
@@ -195,10 +212,8 @@ def compared(ours: speed.Timing, peer: speed.Timing) -> Row:
 
 
 def main(names: list[str]) -> None:
-    tables = {
-        table.__name__: table
-        for table in (search, playouts, network, growth, patterns, guided, extensions, cores)
-    }
+    known = search, playouts, network, growth, patterns, guided, extensions, cores, ranking
+    tables = {table.__name__: table for table in known}
     if unknown := set(names) - set(tables):
         sys.exit(f"no table {', '.join(unknown)}: choose from {', '.join(tables)}")
     allowed = sorted(os.sched_getaffinity(0))
