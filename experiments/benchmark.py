@@ -38,6 +38,7 @@ OPEN_SPIEL = {
     "hex_11": "hex(board_size=11)",
     "reversi": "othello",
 }
+GUIDES = Path(__file__).with_name("guided")  # fixed, so that checkouts can be compared
 _CORES = "JEXIT_BENCHMARK_CORES"  # those that the process had before it kept to one
 
 Row = tuple[str, ...]
@@ -100,11 +101,11 @@ def patterns() -> Iterator[Row]:
 
 
 def guided() -> Iterator[Row]:
-    """PUCT from the first position, with the pretrained patterns as prior and in play-outs."""
+    """PUCT from the first position, with about 250 learnt patterns as prior and in play-outs."""
     yield "Game", "Compile", "Simulations a second"
     for name in "hex_7", "connect_four", "breakthrough", "gomoku":
         game = jexit.make(name)
-        policy = jexit.make_agent(game, "pretrained:ce").policy  # type: ignore[attr-defined]
+        policy = jexit.make_agent(game, f"{GUIDES / name}.json:ce").policy  # type: ignore[attr-defined]
         timing = speed.time_search(game, 32, 100, SECONDS, prior=policy, playout_policy=policy)
         yield name, f"{timing.compile_seconds:.1f} s", f"{timing.per_second:,.0f}"
 

@@ -18,6 +18,7 @@ import jexit
 from jexit.evaluation import speed
 
 GUIDED = "hex_7", "connect_four", "breakthrough", "gomoku"
+GUIDES = Path(__file__).with_name("guided")
 TURNS, TURN_SECONDS = 5, 0.2
 
 
@@ -27,7 +28,7 @@ def prepare(row: str) -> tuple[Callable[[int], Any], int]:
     game = jexit.make(name)
     if table == "search":
         return speed.searcher(game, 64, 800), 64 * 800
-    policy = jexit.make_agent(game, "pretrained:ce").policy  # type: ignore[attr-defined]
+    policy = jexit.make_agent(game, f"{GUIDES / name}.json:ce").policy  # type: ignore[attr-defined]
     return speed.searcher(game, 32, 100, prior=policy, playout_policy=policy), 32 * 100
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jexit.policies.patterns import SUBJECTS, Anchor
+from jexit.policies.patterns import Anchor
+from jexit.policies.subjects import subject_names
 
 
 def symmetries(hexagonal):
@@ -18,8 +19,8 @@ def symmetries(hexagonal):
     return [lambda offset, choice=choice: turned(offset, *choice) for choice in choices]
 
 
-def activity(game, state, patterns):
-    """bool[legal actions, patterns]."""
+def activity(game, state, patterns, last=None, mid_turn=False):
+    """bool[legal actions, patterns]. `last` is the (column, row) where the last move ended."""
     rows = game.to_text(state).split("/")[::-1]
     cells = {(x, y): symbol for y, row in enumerate(rows) for x, symbol in enumerate(row)}
     friend, enemy = ("xX", "oO") if int(state.player) == 0 else ("oO", "xX")
@@ -31,7 +32,7 @@ def activity(game, state, patterns):
         "king": "XO",
         "arrow": "#",
     }
-    subjects = SUBJECTS + game.piece_types
+    subjects = subject_names(game, cues=True)
     turns = symmetries(game.grid.hexagonal)
 
     def ends(action):
@@ -43,7 +44,7 @@ def activity(game, state, patterns):
         places = [(ord(cell[0]) - ord("a"), int(cell[1:]) - 1) for cell in name.split("-")]
         return [None, *places][-2:]
 
-    def holds(pattern, turn, origin, target):
+    def holds(pattern, turn, origin, target, withdraws):
         anchor = origin if pattern.anchor == Anchor.ORIGIN else target
         if anchor is None:
             return False
@@ -52,12 +53,19 @@ def activity(game, state, patterns):
             x, y = turn(offset)
             return anchor[0] + x, anchor[1] + y
 
+        def passes(cell, subject):
+            cues = {"last move": cell == last, "mid-turn": mid_turn, "kind 1": withdraws}
+            if subject in cues:
+                return cell in cells and cues[subject]
+            return cells.get(cell, " ") in symbols[subject]
+
         return (pattern.anchor != Anchor.BOTH or at(pattern.origin) == origin) and all(
-            (cells.get(at(offset), " ") in symbols[subjects[test // 2]]) != test % 2
-            for offset, test in pattern.tests
+            passes(at(offset), subjects[test // 2]) != test % 2 for offset, test in pattern.tests
         )
 
-    moves = map(ends, game.legal_actions(state))
+    moves = [
+        (*ends(a), game.action_to_string(state, a)[-1] == "W") for a in game.legal_actions(state)
+    ]
     return np.array(
         [[any(holds(p, turn, *move) for turn in turns) for p in patterns] for move in moves]
     )

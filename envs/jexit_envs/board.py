@@ -35,6 +35,7 @@ class BoardState(NamedTuple):
     player: Any = np.int32(0)  # int32[]
     winner: Any = np.int32(ONGOING)  # int32[]: ONGOING, 0, 1 or DRAW
     label: Label = Label()
+    last: Any = np.int32(NO_CELL)  # int32[]: the cell where the last move ended; `step` sets it
 
     def _repr_svg_(self) -> str | None:
         return positions_svg(self)
@@ -183,6 +184,10 @@ class BoardGame(Game):
         played = _play(self, state, jnp.asarray(action, jnp.int32))
         return _keep_where(self.is_terminal(state), state, played)._replace(label=Label(self))
 
+    def noting_move(self, before: BoardState, action: ArrayLike, after: BoardState) -> BoardState:
+        """`after`, with `last` set. A `playout_step` that does not call `step` calls this."""
+        return after._replace(last=jnp.int32(self.target(before, jnp.asarray(action, jnp.int32))))
+
     def current_player(self, state: BoardState) -> Array:
         return jnp.asarray(state.player)
 
@@ -289,7 +294,9 @@ def _moves(game: BoardGame, state: BoardState) -> Sequence[Bitboard]:
     return moves if type(game).moves is BoardGame.moves else materialize(moves)
 
 
-_play = jax.jit(lambda game, state, action: game.play(state, action), static_argnums=0)
+@functools.partial(jax.jit, static_argnums=0)
+def _play(game: BoardGame, state: BoardState, action: Array) -> BoardState:
+    return game.noting_move(state, action, game.play(state, action))
 
 
 def _keep_where(condition: Array, old: BoardState, new: BoardState) -> BoardState:

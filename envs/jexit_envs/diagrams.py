@@ -15,15 +15,31 @@ from jexit_envs.board import NO_CELL, BoardGame, BoardState, host_moves
 from jexit_envs.display import batch_svg
 from jexit_envs.text_drawing import board_text
 
+_TERMINAL_COLOURS = {"x": "1;34", "X": "1;34", "o": "1;33", "O": "1;33", "#": "31"}  # ANSI's
 
-def diagram(game: BoardGame, state: BoardState, marked: Collection[int] = ()) -> str:
+
+def diagram(
+    game: BoardGame, state: BoardState, marked: Collection[int] = (), coloured: bool = False
+) -> str:
     """The board as text. A piece in the middle of its turn is in `( )`, and `marked` in `[ ]`."""
     symbols, ringed = game.symbols(state), game.in_mid_turn(state)
     labels = [
         f"({symbol})" if cell in ringed else f"[{symbol}]" if cell in marked else symbol
         for cell, symbol in enumerate(symbols)
     ]
-    return board_text(game.grid, game.scenery, labels)
+    if not coloured:
+        return board_text(game.grid, game.scenery, labels)
+    # Escapes would upset the layout, and a column's letter may be a piece's. So stand-ins are set.
+    stand_ins = {symbol: chr(0xE000 + ord(symbol)) for symbol in _TERMINAL_COLOURS}
+    hidden = [label.translate(str.maketrans(stand_ins)) for label in labels]
+    painted = {stand_ins[s]: f"\x1b[{code}m{s}\x1b[0m" for s, code in _TERMINAL_COLOURS.items()}
+    return board_text(game.grid, game.scenery, hidden).translate(str.maketrans(painted))
+
+
+def last_move_svg(game: BoardGame, state: BoardState) -> str:
+    """The board, with a ring where the last move ended."""
+    ringed = [int(state.last)] * (int(state.last) != NO_CELL)
+    return drawing.board_svg(game.grid, game.scenery, game.symbols(state), ringed)
 
 
 def heat_diagram(game: BoardGame, state: BoardState, weights: ArrayLike) -> str:

@@ -3,6 +3,7 @@
 Lengths are in cells: neighbouring centres are 1 apart, `a1` is at (0, 0), and y points down.
 """
 
+import cmath
 import functools
 import html
 import math
@@ -80,6 +81,37 @@ def ring(at: Point) -> str:
     return _circle(at, 0.43, f'stroke="{_ACCENT}" stroke-width=".08"')
 
 
+def star(at: Point, radius: float) -> str:
+    """What marks a move."""
+    points = (
+        complex(*at) - 1j * radius * (1, 0.45)[n % 2] * cmath.exp(1j * math.pi * n / 5)
+        for n in range(10)
+    )
+    return polygon(((z.real, z.imag) for z in points), _ACCENT)
+
+
+def tag(at: Point, text: str) -> str:
+    """A word that can be read on any piece."""
+    x, y = at
+    return _panel(x - 0.4, y - 0.18, x + 0.4, y + 0.18, "white") + label(at, text, "black")
+
+
+def veil(corners: Iterable[Point]) -> str:
+    """What makes a cell and its piece faint."""
+    return f'<g opacity=".66" stroke="none">{polygon(corners, _PAPER)}</g>'
+
+
+def frame(corners: Iterable[Point], fill: str) -> str:
+    """What makes a cell stand out."""
+    return f'<g stroke="{_POINTER}" stroke-width=".07">{polygon(corners, fill)}</g>'
+
+
+def bounds_of(grid: Grid, places: Iterable[Offset]) -> tuple[float, ...]:
+    """(left, top, right, bottom) round these cells."""
+    xs, ys = zip(*(cell_centre(grid, *place) for place in places), strict=True)
+    return min(xs) - 0.75, min(ys) - 0.75, max(xs) + 0.75, max(ys) + 0.85
+
+
 def arrow(start: Point, end: Point, width: float = 0.08) -> str:
     """From near one centre to near another."""
     tail, tip = complex(*start), complex(*end)
@@ -122,9 +154,17 @@ def board_svg(
     caption: str = "",
     underlay: str = "",
     overlay: str = "",
+    beyond: Collection[Offset] = (),
 ) -> str:
-    """A whole board, from the symbol of each cell, with SVG to put under and over the pieces."""
-    (left, top, right, bottom), board = _empty_board(grid, scenery)
+    """A whole board, from the symbol of each cell, with SVG to put under and over the pieces.
+
+    The paper also holds the cells `beyond`, which may be off the board.
+    """
+    bounds, board = _empty_board(grid, scenery)
+    sides = zip(bounds, bounds_of(grid, beyond) if beyond else bounds, strict=True)
+    left, top, right, bottom = (
+        pick(side) for pick, side in zip((min, min, max, max), sides, strict=True)
+    )
     spare = max(0, 0.19 * len(caption) + 0.4 - (right - left)) / 2
     centres = _centres(grid)
     parts = [
@@ -135,7 +175,9 @@ def board_svg(
         overlay,
         label(((left + right) / 2, bottom + 0.15), caption),
     ]
-    return picture((left - spare, top, right + spare, bottom + 0.55), caption, parts)
+    return picture(
+        (left - spare, top, right + spare, bottom + 0.55 * bool(caption)), caption, parts
+    )
 
 
 def picture(

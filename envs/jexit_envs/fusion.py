@@ -26,7 +26,8 @@ _SIMPLE_PRIMITIVES = """
     dynamic_update_slice eq exp gather ge gt iota jit le log lt max min mul ne neg not
     optimization_barrier or pad population_count pvary reduce_and reduce_max reduce_min reduce_or
     reduce_sum rem reshape scan select_n shift_left shift_right_arithmetic shift_right_logical sign
-    slice split sqrt squeeze stack stop_gradient sub transpose unstack while xla_metadata_value xor
+    slice split sqrt squeeze stack stop_gradient sub tile transpose unstack while xla_metadata_value
+    xor
 """.split()  # noqa: SIM905
 
 

@@ -27,6 +27,11 @@ def make(name: str, **parameters: Any) -> Game:
 
     Raises:
       ValueError: for an unknown name or parameter, or a size that the game does not have.
+
+    Example:
+      >>> game = jexit.make("connect_four")
+      >>> game.num_actions, game.action_to_string(game.init(), 3)
+      (7, 'd')
     """
     if name.strip().lower().startswith(PREFIX):
         if parameters:

@@ -96,10 +96,29 @@ def tally(choices: Choices, weights: np.ndarray) -> np.ndarray:
 
 def choices_in(policy: BoundPatterns, state: BoardState) -> Choices:
     """The moves of one unfinished position."""
-    states = jax.tree.map(lambda leaf: np.full(_LANES, np.asarray(leaf)), state)
-    cases, player = jax.device_get(_look(policy.game, states)), int(state.player)
+    cases, player = _cases_of(policy.game, state), int(state.player)
     patterns, weights = unpack(policy.patterns)[player], np.asarray(policy.weights, float)[player]
     return _choices(policy.game, patterns, weights, cases, np.array([0]))
+
+
+def matching_instances(
+    game: BoardGame, state: BoardState, action: int, patterns: Sequence[Pattern]
+) -> list[Pattern]:
+    """Each of `patterns`, which are active for `action`, in an orientation in which it holds."""
+    cases = _cases_of(game, state)
+    chosen = cases._replace(legal=cases.legal & (np.arange(game.num_actions) == action))
+    facts = facts_of(game.grid, Cases(*(array[:1] for array in chosen)))[0][:, 0] != 0
+    return [
+        instances(game.grid, pattern)[facts[needed_facts(game.grid, pattern)].all(axis=1).argmax()]
+        for pattern in patterns
+    ]
+
+
+def _cases_of(game: BoardGame, state: BoardState) -> Cases:
+    """In every lane, so that the code of self-play serves."""
+    return jax.device_get(
+        _look(game, jax.tree.map(lambda x: np.full(_LANES, np.asarray(x)), state))
+    )
 
 
 def _self_play(policy: BoundPatterns, random: np.random.Generator) -> Iterator[tuple[int, Choices]]:
@@ -154,7 +173,7 @@ def _choices(
 def _look(game: BoardGame, states: BoardState) -> Cases:
     legal = jax.vmap(game.legal_action_mask)(states)
     actions = jnp.broadcast_to(jnp.arange(game.num_actions), legal.shape)
-    return look_at(game, states, actions, legal, jnp.zeros(legal.shape))
+    return look_at(game, True, states, actions, legal, jnp.zeros(legal.shape))
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -13,8 +13,9 @@ from jexit.policies import geometry
 from jexit.policies.interface import Network, Policy
 from jexit.policies.linear import PatternPolicy
 from jexit.policies.models import bind_network, init_variables
-from jexit.policies.patterns import EMPTY, Anchor, Pattern, num_tests, pack
+from jexit.policies.patterns import Anchor, Pattern, pack
 from jexit.policies.resnet import ResNet
+from jexit.policies.subjects import EMPTY, num_tests
 from jexit.search.mcts import mcts
 from jexit.search.mctx_bridge import MctxBridge
 from jexit.search.memory import require_memory, size_in_bytes

@@ -15,7 +15,8 @@ from jexit.formats import files
 from jexit.formats.search_entries import search_options, search_parts
 from jexit.policies import geometry
 from jexit.policies.linear import BoundPatterns, PatternPolicy
-from jexit.policies.patterns import SUBJECTS, Anchor, Pattern, fits, pack, unpack
+from jexit.policies.patterns import Anchor, Pattern, fits, pack, unpack
+from jexit.policies.subjects import num_tests, subject_names
 from jexit_envs import BoardGame, Game, games, make
 
 FORMAT = 2
@@ -102,7 +103,8 @@ def read_policy_file(game: Game, path: Path) -> tuple[dict[str, BoundPatterns], 
                 raise InputError(f"{path}, pattern {row + 1} of player_{player}: {cause}") from None
     near = geometry.window(game, long_diagonals=False)
     far = not all(fits(pattern, near) for own in patterns for pattern in own)
-    module, packed = PatternPolicy(game, capacity, far), pack(patterns, capacity)._asdict()
+    packed = pack(patterns, capacity)._asdict()
+    module = PatternPolicy(game, capacity, far, bool(packed["tests"].max() >= num_tests(game)))
     bound = jax.jit(
         lambda own: module.policy({"params": {"weights": own}, "patterns": {"set": packed}})
     )
@@ -130,7 +132,7 @@ def _lender(game: Game) -> str:
 
 def _test_names(game: BoardGame) -> list[str]:
     return [
-        f"{word}{subject}" for subject in (*SUBJECTS, *game.piece_types) for word in ("", "not ")
+        f"{word}{subject}" for subject in subject_names(game, cues=True) for word in ("", "not ")
     ]
 
 

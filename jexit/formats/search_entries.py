@@ -12,7 +12,7 @@ from jexit.errors import InputError, suggest
 from jexit.options import Options, option
 from jexit.policies.linear import BoundPatterns
 from jexit.policies.tuples import Shape, TupleValue, table_shape
-from jexit.search.rules import PUCT
+from jexit.search.rules import amaf_threshold, guided_rule
 from jexit_envs import BoardGame
 
 UNIFORM = "uniform"
@@ -29,6 +29,7 @@ class StoredSearch(Options):
     playout_weight: float = option(1.0, "Of the play-out, against the value.", 0, 1)
     max_playout_moves: int | None = option(None, "A longer play-out is a draw.", 1, 10**5)
     solve: bool = option(False, "Back up proven outcomes.")
+    amaf: bool = option(False, "Blend in all-moves-as-first statistics.")
 
 
 def search_parts(policies: Mapping[str, BoundPatterns], options: Mapping[str, Any]) -> list[str]:
@@ -45,6 +46,7 @@ def search_parts(policies: Mapping[str, BoundPatterns], options: Mapping[str, An
         playout_weight=options.get("playout_weight", 1.0),
         max_playout_moves=options.get("max_playout_moves"),
         solve=options.get("solve", False),
+        amaf=amaf_threshold(options["rule"]) is not None,
     )
     parts = [f'"search": {json.dumps(asdict(search))}']
     if value is not None:
@@ -66,7 +68,7 @@ def search_options(
     if search.playout_weight < 1 and "value" not in contents:
         raise InputError("a `playout_weight` under 1 needs a `value`")
     return {
-        "rule": PUCT(search.exploration),
+        "rule": guided_rule(search.exploration, search.amaf),
         "prior": policies[first],
         "value": _value(game, contents["value"]) if "value" in contents else None,
         "playout_policy": policies.get(playouts),

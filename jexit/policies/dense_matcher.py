@@ -1,4 +1,4 @@
-"""Score every move of a batch by one matrix product of fixed shape, on a GPU or TPU.
+"""Score every cell of a batch by one matrix product of fixed shape, on a GPU or TPU.
 
 An *instance* is a pattern in one orientation. The number of its tests that fail at a cell is linear
 in what the cells around hold, so one product counts them for all instances and cells. Its factors
@@ -6,6 +6,7 @@ and sums are whole numbers under 256, which every floating-point type holds exac
 """
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -13,12 +14,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jexit.policies import geometry
-from jexit.policies.matcher import subject_boards
-from jexit.policies.move_scores import score_moves
-from jexit.policies.patterns import MAX_TESTS, OFF, PatternSet, num_tests
+from jexit.policies.patterns import MAX_TESTS, PatternSet
 from jexit.policies.schedule import Shape, displacement_planes, pattern_rows, table_lookups
+from jexit.policies.subjects import OFF
 from jexit_envs.backends import backend
-from jexit_envs.board import BoardState
+from jexit_envs.bitboard import Bitboard
 
 _COUNT_BITS = MAX_TESTS.bit_length()  # two instances share a sum, which halves the product
 
@@ -37,12 +37,12 @@ def instances(shape: Shape, patterns: PatternSet) -> Instances:
     return jax.vmap(arrange)(patterns, jnp.asarray(displacement_planes(shape.game)))
 
 
-def logits(
-    shape: Shape, instances: Instances, weights: Array, player: Array, states: BoardState
+def scores(
+    shape: Shape, instances: Instances, weights: Array, player: Array, boards: Sequence[Bitboard]
 ) -> Array:
-    """float32[B, A] by the patterns of `player`, which have `weights` [2, F]."""
+    """float32[planes, cells, B] by the patterns of `player`, which have `weights` [2, F]."""
     failures, members = instances.failures[player], instances.members[player]
-    sums = jnp.einsum("ofx,xn->ofn", failures, _facts(shape, states).astype(failures.dtype))
+    sums = jnp.einsum("ofx,xn->ofn", failures, _facts(shape, boards).astype(failures.dtype))
     # As bits, the orientations in which no test fails. The sums pass through memory, so as bytes.
     active = jnp.zeros(sums.shape[1:], jnp.int32)
     for pair, both in enumerate(sums.astype(jnp.int8)):
@@ -50,19 +50,18 @@ def logits(
             active |= (count == 0).astype(jnp.int32) << 2 * pair + half
     # A sum and not a second product, so that the weights keep all their digits.
     scoring = members[:, :, None] & active[None] != 0
-    scores = jnp.where(scoring, weights[player][None, :, None], 0).sum(axis=1)
-    by_cell = scores.reshape(shape.num_planes, shape.game.grid.num_cells, -1)
-    return score_moves(shape.game, by_cell, player, states)
+    totals = jnp.where(scoring, weights[player][None, :, None], 0).sum(axis=1)
+    return totals.reshape(shape.num_planes, shape.game.grid.num_cells, -1)
 
 
-def _facts(shape: Shape, states: BoardState) -> Array:
+def _facts(shape: Shape, subjects: Sequence[Bitboard]) -> Array:
     """bool[subjects × len(window), cells × B]: whether each cell in view is in each subject."""
     grid, reach = shape.game.grid, geometry.REACH
 
-    def masks(state: BoardState) -> Array:
-        return jnp.stack([b.to_mask(grid.num_cells) for b in subject_boards(shape.game, state)])
+    def masks(boards: Sequence[Bitboard]) -> Array:
+        return jnp.stack([board.to_mask(grid.num_cells) for board in boards])
 
-    boards = jax.vmap(masks, out_axes=2)(states)
+    boards = jax.vmap(masks, out_axes=2)(subjects)
     boards = boards.reshape(len(boards), grid.height, grid.width, -1)
     boards = jnp.pad(boards, ((0, 0), (reach, reach), (reach, reach), (0, 0)))
     views = [
@@ -77,7 +76,7 @@ def _instances_of_one(shape: Shape, patterns: PatternSet, plane_of_origin: Array
     tests, cells = jnp.divmod(table_lookups(shape, patterns).astype(jnp.int32), size)  # [F, O, T]
     # The first subject is the board itself, so its tests are the other way round.
     wanted = (tests % 2 == 0) != (tests <= OFF + 1)
-    num_facts = num_tests(shape.game) // 2 * size
+    num_facts = shape.num_tests // 2 * size
     fact = jax.nn.one_hot(tests // 2 * size + cells, num_facts, dtype=jnp.int32)
     # That the anchor is on the board always holds, so that fact serves as the constant 1.
     one = jax.nn.one_hot(shape.window.index((0, 0)), num_facts, dtype=jnp.int32)[None, None, None]

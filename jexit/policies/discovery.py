@@ -16,8 +16,8 @@ import numpy as np
 from jax import Array
 
 from jexit.policies import geometry
-from jexit.policies.matcher import subject_boards
-from jexit.policies.patterns import MAX_TESTS, OFF, Anchor, Pattern, fits, instances, merge
+from jexit.policies.patterns import MAX_TESTS, Anchor, Pattern, fits, instances, merge
+from jexit.policies.subjects import OFF, action_kinds, num_kinds, num_tests, subject_boards
 from jexit_envs.board import NO_CELL, BoardGame, BoardState
 from jexit_envs.grid import Grid, Offset
 
@@ -30,7 +30,8 @@ _FAR = (geometry.REACH + 1, 0)  # the origin of a move that has none within reac
 class Cases(NamedTuple):
     """S positions with up to K legal moves each."""
 
-    subjects: Any  # bool[S, subjects, cells]
+    subjects: Any  # bool[S, kinds, subjects, cells]
+    kinds: Any  # int32[S, K]
     origins: Any  # int32[S, K]
     targets: Any  # int32[S, K]
     legal: Any  # bool[S, K]
@@ -38,16 +39,21 @@ class Cases(NamedTuple):
 
 
 def look_at(
-    game: BoardGame, states: BoardState, actions: Array, legal: Array, errors: Array
+    game: BoardGame, cues: bool, states: BoardState, actions: Array, legal: Array, errors: Array
 ) -> Cases:
     """What discovery needs to know of `actions` [S, K] in `states` [S]."""
 
-    def of_one(state: BoardState, actions: Array) -> tuple[Array, ...]:
-        masks = [board.to_mask(game.grid.num_cells) for board in subject_boards(game, state)]
-        return jnp.stack(masks), *(cells[actions] for cells in game.move_cells(state))
+    def masks(state: BoardState, kind: Array) -> Array:
+        boards = subject_boards(game, cues, state, kind)
+        return jnp.stack([board.to_mask(game.grid.num_cells) for board in boards])
 
-    subjects, origins, targets = jax.vmap(of_one)(states, actions)
-    return Cases(subjects, origins, targets, legal, errors)
+    def of_one(state: BoardState, actions: Array) -> tuple[Array, ...]:
+        subjects = jax.vmap(masks, (None, 0))(state, jnp.arange(num_kinds(game, cues)))
+        kinds = jnp.asarray(action_kinds(game) * cues)
+        return subjects, *(each[actions] for each in (kinds, *game.move_cells(state)))
+
+    subjects, kinds, origins, targets = jax.vmap(of_one)(states, actions)
+    return Cases(subjects, kinds, origins, targets, legal, errors)
 
 
 def discover(
@@ -85,13 +91,16 @@ def discover(
     lengths = np.array([len(instance.tests) for instance in known])
     fertile = (occurrences < len(errors)) & (lengths < MAX_TESTS)
     influence = np.abs(weights[owners]) * np.sqrt(occurrences * (len(errors) - occurrences))
+    # The phase is the same for all moves, so its own weight stays 0. It matters in its children.
+    first_cue = num_tests(game)
+    influence[[len(p.tests) == 1 and p.tests[0][1] >= first_cue + 2 for p in known]] = np.inf
     order = np.lexsort((random.random(len(owners)), -influence))
     order = order[fertile[order]]
     chosen = _first_active(holds(rows[order]), order, max_instances)
 
     existing, candidates, activity, scores = set(known), [], [], []
     for case, *pair in _screen(grid, known, rows, chosen, starts, errors, occurrences):
-        merged = merge(known[pair[0]], known[pair[1]], starts[case])
+        merged = merge(known[pair[0]], known[pair[1]], starts[case], first_cue)
         if merged not in existing and fits(merged, window):
             existing.update(instances(grid, merged))
             active = holds(needed_facts(grid, merged)).any(axis=0)
@@ -139,11 +148,12 @@ def facts_of(grid: Grid, cases: Cases) -> tuple[np.ndarray, list[Offset], np.nda
     ends = np.stack([cases.targets[positions, moves], cases.origins[positions, moves]])
     rows, columns = np.divmod(np.maximum(ends, 0), grid.width)
 
-    boards = cases.subjects.reshape(*cases.subjects.shape[:2], grid.height, grid.width)
+    boards = cases.subjects.reshape(-1, cases.subjects.shape[2], grid.height, grid.width)
+    seen = positions * cases.subjects.shape[1] + cases.kinds[positions, moves]
     boards = np.pad(boards, ((0, 0), (0, 0), *[(geometry.REACH,) * 2] * 2))
     boards[:, OFF] ^= True
     views = np.lib.stride_tricks.sliding_window_view(boards, (_SIDE, _SIDE), axis=(2, 3))
-    plain = views[positions[None], :, rows, columns]  # [2, cases, subjects, up, right]
+    plain = views[seen[None], :, rows, columns]  # [2, cases, subjects, up, right]
     tests = np.stack([plain, ~plain], axis=3) & (ends != NO_CELL)[..., None, None, None, None]
 
     offsets = np.stack([columns[1] - columns[0], rows[1] - rows[0]], axis=1)

@@ -29,6 +29,10 @@ class PerPlayer:
 
     game: Game = field(metadata={"static": True})
     logits: Partial  # (player int32[], states [B]) -> float32[B, A], right where `player` moves
+    # Faster forms for a search, which may round: `logits`, and (states [B], actions [B, K]) ->
+    # float32[B, K] for whoever moves.
+    quick: Partial | None = field(default=None, kw_only=True)
+    quick_choices: Partial | None = field(default=None, kw_only=True)
 
     def of(self, player: Array) -> Policy:
         return functools.partial(self.logits, player)
@@ -43,6 +47,20 @@ class PerPlayer:
         else:  # a loop, so that the policy is compiled once
             first, second = jax.lax.map(lambda player: self.logits(player, states), players)
         return jnp.where(jax.vmap(self.game.current_player)(states)[:, None] == 0, first, second)
+
+
+def logits_of(policy: Policy, states: State, actions: Array) -> Array:
+    """float32[B, K]: for a search, the logits of `actions` int32[B, K] alone."""
+    if isinstance(policy, PerPlayer) and policy.quick_choices is not None:
+        return policy.quick_choices(states, actions)
+    return jnp.take_along_axis(jnp.asarray(policy(states), jnp.float32), actions, axis=1)
+
+
+def for_playouts(policy: Any) -> Any:
+    """The policy in its fastest form, which may round its logits."""
+    if isinstance(policy, PerPlayer) and policy.quick is not None:
+        return PerPlayer(policy.game, policy.quick)
+    return policy
 
 
 def as_pytree(function: Any) -> Any:

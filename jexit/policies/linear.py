@@ -8,15 +8,20 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from jexit.policies import dense_matcher, geometry, matcher
+from jexit.policies import cell_scores, dense_matcher, geometry
 from jexit.policies.interface import PerPlayer
+from jexit.policies.move_scores import score_choices, score_moves
 from jexit.policies.patterns import PatternSet, atomic_patterns, pack
 from jexit.policies.schedule import Shape, schedule
+from jexit.policies.subjects import action_kinds, num_kinds, subject_boards
 from jexit_envs.backends import backend
+from jexit_envs.bitboard import Bitboard
 from jexit_envs.board import BoardGame, BoardState
+from jexit_envs.fusion import materialize
 
 
 @jax.tree_util.register_dataclass
@@ -38,11 +43,21 @@ class PatternPolicy(nn.Module):
     Attributes:
       max_patterns: the room for each player's patterns. Unused room costs a CPU next to no time.
       long_diagonals: on squares, whether patterns see along diagonals as far as along rows.
+      cues: whether patterns can also see the last move, a half-made turn and the kind of move.
+
+    Example:
+      >>> game = jexit.make("hex_3")
+      >>> states = jax.vmap(lambda _: game.init())(jax.numpy.arange(8))
+      >>> module = jexit.PatternPolicy(game)
+      >>> policy = module.policy(module.init(jax.random.key(0), states))
+      >>> policy(states).shape
+      (8, 9)
     """
 
     game: BoardGame
     max_patterns: int = 256
     long_diagonals: bool = False
+    cues: bool = False
 
     @nn.compact
     def __call__(self, states: BoardState) -> Array:
@@ -58,20 +73,27 @@ class PatternPolicy(nn.Module):
 
     @nn.nowrap
     def _policy(self, weights: Array, patterns: PatternSet) -> BoundPatterns:
-        window = geometry.window(self.game, self.long_diagonals)
-        shape = Shape(self.game, window)
+        shape = Shape(self.game, geometry.window(self.game, self.long_diagonals), self.cues)
         if backend().accelerated:
             instances = dense_matcher.instances(shape, patterns)
-            logits = Partial(_compiled(dense_matcher.logits, shape), instances, weights)
-        else:
-            schedules, players = schedule(shape, patterns), jnp.arange(2)[:, None, None]
-            by_row = jnp.pad(weights, ((0, 0), (0, 1)))[players, schedules.patterns]
-            logits = Partial(_compiled(matcher.logits, shape), schedules, by_row)
-        return BoundPatterns(self.game, logits, patterns, weights)
+            exact = Partial(_compiled(_logits, dense_matcher.scores, shape), instances, weights)
+            return BoundPatterns(self.game, exact, patterns, weights)
+        schedules, players = schedule(shape, patterns), jnp.arange(2)[:, None, None]
+        by_row = jnp.pad(weights, ((0, 0), (0, 1)))[players, schedules.patterns]
+        exact = Partial(_compiled(_logits, cell_scores.exact_scores, shape), schedules, by_row)
+        digits = cell_scores.rounded(weights, schedules.patterns)
+        quick, choices = (
+            Partial(_compiled(form, cell_scores.quick_scores, shape), schedules, digits)
+            for form in (_logits, _choices)
+        )
+        return BoundPatterns(
+            self.game, exact, patterns, weights, quick=quick, quick_choices=choices
+        )
 
     @nn.nowrap
     def _atomic_set(self) -> dict[str, Array]:
-        packed = pack([atomic_patterns(self.game, self.long_diagonals)] * 2, self.max_patterns)
+        atoms = atomic_patterns(self.game, self.long_diagonals, self.cues)
+        packed = pack([atoms] * 2, self.max_patterns)
         return {name: jnp.asarray(array) for name, array in packed._asdict().items()}
 
 
@@ -81,6 +103,46 @@ def pattern_set(variables: Mapping[str, Any]) -> PatternSet:
 
 
 @functools.cache
-def _compiled(logits: Any, shape: Shape) -> Any:
+def _compiled(function: Any, scores: Any, shape: Shape) -> Any:
     # One function a shape, so that policies that differ in their arrays share a compilation.
-    return jax.jit(functools.partial(logits, shape))
+    return jax.jit(functools.partial(function, functools.partial(scores, shape), shape))
+
+
+def _logits(
+    scores: Any, shape: Shape, patterns: Any, weights: Any, player: Array, states: BoardState
+) -> Array:
+    """float32[B, A] by the patterns of `player`."""
+    by_kind = _by_kind(shape, scores(patterns, weights, player, _boards(shape, states)))
+    logits = [score_moves(shape.game, own, player, states) for own in by_kind]
+    return _of_kinds(action_kinds(shape.game)[None], logits)
+
+
+def _choices(
+    scores: Any, shape: Shape, patterns: Any, weights: Any, states: BoardState, actions: Array
+) -> Array:
+    """float32[B, K]: the logits of `actions` [B, K], by the patterns of each lane's mover."""
+    boards, players = _boards(shape, states), jnp.arange(2, dtype=jnp.int32)
+    both = jax.lax.map(lambda player: scores(patterns, weights, player, boards), players)
+    movers = jnp.tile(states.player, num_kinds(shape.game, shape.cues))[None, None]
+    by_kind = _by_kind(shape, materialize(jnp.where(movers == 0, both[0], both[1])))
+    logits = [score_choices(shape.game, own, states, actions) for own in by_kind]
+    return _of_kinds(jnp.asarray(action_kinds(shape.game))[actions], logits)
+
+
+def _boards(shape: Shape, states: BoardState) -> list[Bitboard]:
+    """The `subject_boards` of a copy of the batch for each kind of move."""
+    count = num_kinds(shape.game, shape.cues)
+    copies = jax.tree.map(lambda leaf: jnp.tile(leaf, count), states)
+    kinds = np.repeat(np.arange(count, dtype=np.int32), len(states.player))
+    return jax.vmap(functools.partial(subject_boards, shape.game, shape.cues))(copies, kinds)
+
+
+def _by_kind(shape: Shape, scores: Array) -> list[Array]:
+    return jnp.split(scores, num_kinds(shape.game, shape.cues), axis=2)
+
+
+def _of_kinds(kinds: Any, logits: list[Array]) -> Array:
+    chosen = logits[0]
+    for kind, own in enumerate(logits[1:], start=1):
+        chosen = jnp.where(kinds == kind, own, chosen)
+    return chosen

@@ -1,6 +1,7 @@
 """From the scores of cells, in the planes that `schedule` describes, to the logits of moves."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ from jax import Array
 from jexit.policies import geometry
 from jexit.policies.schedule import ORIGIN_PLANE, TARGET_PLANE, displacement_planes
 from jexit_envs.board import NO_CELL, BoardGame, BoardState
+from jexit_envs.fusion import materialize
 
 
 def score_moves(game: BoardGame, scores: Array, player: Array, states: BoardState) -> Array:
@@ -25,12 +27,40 @@ def score_moves(game: BoardGame, scores: Array, player: Array, states: BoardStat
         places = rows * num_lanes + jnp.arange(num_lanes, dtype=jnp.int32)[None]
         return jnp.where(applies, _take(scores.reshape(-1), places), 0)
 
-    total = read(TARGET_PLANE, targets, targets != NO_CELL)
+    return _added(game, read, num_planes, player, origins, targets).T
+
+
+def score_choices(game: BoardGame, scores: Array, states: BoardState, actions: Array) -> Array:
+    """float32[B, K]: `score_moves` for `actions` int32[B, K] alone, and for whoever moves."""
+    _, num_cells, num_lanes = scores.shape
+    lanes = jnp.arange(num_lanes, dtype=jnp.int32)[:, None]
+
+    def ends(state: BoardState, action: Array) -> tuple[Array, Array]:
+        return game.origin(state, action), game.target(state, action)
+
+    def read(planes: Any, cells: Array, applies: Array) -> Array:
+        places = materialize((planes * num_cells + cells) * num_lanes + lanes)
+        return jnp.where(applies, _take(scores.reshape(-1), places), 0)
+
+    origins, targets = materialize(jax.vmap(jax.vmap(ends, (None, 0)))(states, actions))
+    return _added(game, read, len(scores), states.player[:, None], origins, targets)
+
+
+def _added(
+    game: BoardGame,
+    read: Callable[[Any, Array, Array], Array],
+    num_planes: int,
+    player: Array,
+    origins: Array,
+    targets: Array,
+) -> Array:
+    """What `read(planes, cells, applies)` finds for each move's target, origin and displacement."""
+    total, num_cells = read(TARGET_PLANE, targets, targets != NO_CELL), game.grid.num_cells
     if num_planes > 1:
         pairs = (player * num_cells + origins) * num_cells + targets
         planes, moved = _take(_planes_by_cells(game).reshape(-1), pairs), origins != NO_CELL
         total += read(ORIGIN_PLANE, origins, moved) + read(planes, targets, moved & (planes >= 0))
-    return total.T
+    return total
 
 
 def _move_ends(game: BoardGame, player: Array, states: BoardState, end: int) -> Array:

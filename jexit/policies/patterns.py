@@ -6,6 +6,7 @@ reflection. On the host it is a `Pattern`; on a device, a row of a `PatternSet`.
 
 import enum
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,15 +14,12 @@ import numpy as np
 
 from jexit.errors import InputError
 from jexit.policies import geometry
+from jexit.policies.subjects import EMPTY, ENEMY, OFF, num_tests
 from jexit_envs.board import BoardGame
 from jexit_envs.grid import Grid, Offset
 
 MAX_TESTS = 6  # in one pattern
 NO_TEST = -1
-
-# A test is 2·subject + negated. The subjects are these, then the game's piece types.
-SUBJECTS = ("off", "empty", "friend", "enemy")
-OFF, EMPTY, FRIEND, ENEMY = (2 * subject for subject in range(len(SUBJECTS)))
 
 
 class Anchor(enum.IntEnum):
@@ -60,10 +58,6 @@ class PatternSet(NamedTuple):
         return (self.anchors != Anchor.UNUSED).sum(axis=-1)
 
 
-def num_tests(game: BoardGame) -> int:
-    return 2 * (len(SUBJECTS) + len(game.piece_types))
-
-
 @functools.lru_cache(maxsize=4096)
 def instances(grid: Grid, pattern: Pattern) -> tuple[Pattern, ...]:
     """The distinct orientations of a pattern, sorted. The first stands for them all."""
@@ -71,7 +65,9 @@ def instances(grid: Grid, pattern: Pattern) -> tuple[Pattern, ...]:
     return tuple(sorted(turned))
 
 
-def atomic_patterns(game: BoardGame, long_diagonals: bool = False) -> list[Pattern]:
+def atomic_patterns(
+    game: BoardGame, long_diagonals: bool = False, cues: bool = False
+) -> list[Pattern]:
     """Where learning starts: at either end of a move, no test or one test a walk away.
 
     Patterns that repeat another, or that can never be active in this game, are left out.
@@ -85,14 +81,20 @@ def atomic_patterns(game: BoardGame, long_diagonals: bool = False) -> list[Patte
     ]
     # A move never starts or ends off the board.
     choices = [(), *((test,) for test in tests if test not in (((0, 0), OFF), ((0, 0), OFF + 1)))]
-    patterns = (
-        instances(grid, Pattern(anchor, choice))[0] for anchor in anchors for choice in choices
-    )
-    return list(dict.fromkeys(patterns))
+    patterns = [Pattern(anchor, choice) for anchor in anchors for choice in choices]
+    if cues:
+        last, *everywhere = range(num_tests(game), num_tests(game, cues), 2)
+        hints = [(walk, last) for walk in geometry.walks(grid, long_diagonals)]
+        hints += [((0, 0), test + negated) for test in everywhere for negated in (0, 1)]
+        patterns += [Pattern(Anchor.TARGET, (hint,)) for hint in hints]
+    return list(dict.fromkeys(instances(grid, pattern)[0] for pattern in patterns))
 
 
-def merge(first: Pattern, second: Pattern, origin: Offset) -> Pattern:
-    """The pattern that holds where both do, as they lie on a move that starts at `origin`."""
+def merge(first: Pattern, second: Pattern, origin: Offset, first_cue: float = math.inf) -> Pattern:
+    """The pattern that holds where both do, as they lie on a move that starts at `origin`.
+
+    The tests from `first_cue` on are of cues, which say nothing of what a cell holds.
+    """
     parts = first, second
     anchor = first.anchor if first.anchor == second.anchor else Anchor.BOTH
     tests = set()
@@ -102,7 +104,10 @@ def merge(first: Pattern, second: Pattern, origin: Offset) -> Pattern:
     needed = (
         (offset, test)
         for offset, test in tests
-        if not any(place == offset and _implies(other, test) for place, other in tests)
+        if not any(
+            place == offset and max(other, test) < first_cue and _implies(other, test)
+            for place, other in tests
+        )
     )
     return Pattern(anchor, tuple(sorted(needed)), origin if anchor == Anchor.BOTH else (0, 0))
 

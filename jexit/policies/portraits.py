@@ -1,32 +1,30 @@
-"""A pattern for people: in one line of words, and as a small board in text or SVG."""
+"""A pattern for people: in one line of words, and as a small board in text."""
 
 import itertools
 from collections import defaultdict
 
-from jexit.policies.patterns import (
+from jexit.policies.patterns import Anchor, Pattern, instances
+from jexit.policies.subjects import (
     EMPTY,
     ENEMY,
     FRIEND,
+    LAST_MOVE,
+    MID_TURN,
     OFF,
-    SUBJECTS,
-    Anchor,
-    Pattern,
-    instances,
+    num_tests,
+    subject_names,
 )
 from jexit_envs import drawing
 from jexit_envs.board import BoardGame
 from jexit_envs.grid import Grid, Offset, scaled
 from jexit_envs.text_drawing import cells_text
 
+_SIGNS = "_ empty, # off the board, L the last move, ! not, . anything"
 TEXT_LEGEND = (
-    "* the move, ^ the piece that moves, x own, o enemy, _ empty, # off the board, ! not, "
-    ". anything. A pattern counts in every rotation and reflection."
+    f"* the move, ^ the piece that moves, x own, o enemy, {_SIGNS}. A pattern counts in every "
+    "rotation and reflection."
 )
-SVG_LEGEND = (
-    "The ring is the move. Dark pieces are the mover's and light ones the enemy's; a bare cell is "
-    "empty, a grey one off the board, and a faint one may hold anything. A red stroke means "
-    "“not”. A pattern counts in every rotation and reflection."
-)
+BOARD_LEGEND = f"* the move, ^ the piece that moves, x and o as on the board, {_SIGNS}."
 
 _HERE = (0, 0)
 _SYMBOLS = {OFF: "#", EMPTY: "_", FRIEND: "x", ENEMY: "o"}
@@ -40,17 +38,21 @@ _PHRASES = {  # for one cell, and for several
     ENEMY: ("an enemy", "enemies"),
     ENEMY + 1: ("no enemy", "no enemy"),
 }
-_OFF_COLOUR, _NOT_COLOUR = "#77736b", "#d11f1f"
 
 
 def describe(game: BoardGame, pattern: Pattern) -> str:
     """One line, such as `Makes 3 in a row, with an enemy 1 left`. Directions suit the pictures."""
-    pattern = _upright(game.grid, pattern)
+    pattern = upright(game.grid, pattern)
     lead, told = _headline(game, pattern)
     places = defaultdict(list)
-    for offset, test in sorted(set(pattern.tests) - told, key=lambda t: (t[1], _distance(t[0]))):
+    for offset, test in sorted(
+        set(cell_tests(game, pattern)) - told, key=lambda t: (t[1], _distance(t[0]))
+    ):
         places[test].append(_place(game.grid, offset))
     clauses = "; ".join(_clause(game, test, where) for test, where in places.items())
+    if conditions := _conditions(game, pattern):
+        plain = pattern._replace(tests=tuple(cell_tests(game, pattern)))
+        return "; ".join([describe(game, plain), *conditions])
     if lead:
         return f"{lead}, with {clauses}" if clauses else lead
     if pattern.anchor == Anchor.ORIGIN:
@@ -59,13 +61,45 @@ def describe(game: BoardGame, pattern: Pattern) -> str:
     return f"{verb} with {clauses}" if clauses else "Any move but a pass"
 
 
-def pattern_text(game: BoardGame, pattern: Pattern) -> str:
-    """A few lines in the symbols of `TEXT_LEGEND`, where a type of piece is its initial."""
-    pattern = _upright(game.grid, pattern)
-    labels = dict.fromkeys(_surroundings(game.grid, pattern, margin=0), "")
-    for offset, test in pattern.tests:
+def caption(game: BoardGame, pattern: Pattern) -> str:
+    """What its picture does not say at a glance, such as `Makes 3 in a row`. It may be empty."""
+    lead = _headline(game, pattern)[0].partition(" from ")[0].removeprefix("Moves")
+    if not pattern.tests:
+        return describe(game, pattern) if pattern.anchor != Anchor.BOTH else ""
+    if any(_type(game, test) == LAST_MOVE and not test % 2 for _, test in pattern.tests):
+        lead = f"{lead}, near the last move" if lead else "Answers the last move"
+    text = ", ".join(filter(None, [lead, *_conditions(game, pattern)]))
+    return text[:1].upper() + text[1:]
+
+
+def cell_tests(game: BoardGame, pattern: Pattern) -> list[tuple[Offset, int]]:
+    """Its tests but for those that hold in every cell or in none."""
+    return [(offset, test) for offset, test in pattern.tests if test < num_tests(game) + 2]
+
+
+def _conditions(game: BoardGame, pattern: Pattern) -> list[str]:
+    """Its other tests, in words."""
+    names = sorted(
+        (_type(game, test), test % 2)
+        for _, test in set(pattern.tests) - set(cell_tests(game, pattern))
+    )
+    return [
+        f"{'not' if negated else 'only'} {'in' if name == MID_TURN else 'for moves of'} {name}"
+        for name, negated in dict.fromkeys(names)
+    ]
+
+
+def pattern_text(game: BoardGame, pattern: Pattern, mover: int | None = None) -> str:
+    """A few lines in the symbols of `TEXT_LEGEND`, where a type of piece is its initial.
+
+    With a `mover` it is an instance on a board, and keeps its orientation and the board's symbols.
+    """
+    pattern = upright(game.grid, pattern) if mover is None else pattern
+    symbols = _SYMBOLS | {FRIEND: "o", ENEMY: "x"} if mover else _SYMBOLS
+    labels = dict.fromkeys(surroundings(game.grid, pattern, margin=0), "")
+    for offset, test in cell_tests(game, pattern):
         subject = test - test % 2
-        labels[offset] += "!" * (test % 2) + (_SYMBOLS.get(subject) or _type(game, test)[0].upper())
+        labels[offset] += "!" * (test % 2) + (symbols.get(subject) or _type(game, test)[0].upper())
     if pattern.anchor == Anchor.BOTH:
         labels[pattern.origin] = "^" + labels[pattern.origin]
     labels[_HERE] = ("^" if pattern.anchor == Anchor.ORIGIN else "*") + labels[_HERE]
@@ -73,52 +107,7 @@ def pattern_text(game: BoardGame, pattern: Pattern) -> str:
     return cells_text(game.grid, {place: text or "." for place, text in labels.items()}, width)
 
 
-def pattern_svg(game: BoardGame, pattern: Pattern) -> str:
-    """A picture that `SVG_LEGEND` explains."""
-    grid, pattern = game.grid, _upright(game.grid, pattern)
-    places, tests = _surroundings(grid, pattern, margin=1), defaultdict(list)
-    for offset, test in pattern.tests:
-        tests[offset].append(test)
-    parts = []
-    for place in places:
-        fill = _OFF_COLOUR if OFF in tests[place] else drawing.WOOD
-        cell = drawing.polygon(drawing.cell_outline(grid, *place), fill)
-        matters = tests[place] or place in (_HERE, pattern.origin)
-        parts.append(cell if matters else f'<g opacity=".22">{cell}</g>')
-    for place in places:
-        marks = [_mark(game, test) for test in tests[place] if test not in (OFF, EMPTY)]
-        x, y = drawing.cell_centre(grid, *place)
-        for index, mark in enumerate(marks):
-            shift = 0.9 * ((index + 0.5) / len(marks) - 0.5)
-            move = f"translate({x + shift:.3f} {y:.3f}) scale({1 / len(marks) ** 0.8:.2f})"
-            parts.append(f'<g transform="{move}">{mark}</g>')
-    parts.append(drawing.ring(_HERE))
-    if pattern.anchor == Anchor.BOTH:
-        parts.append(drawing.arrow(drawing.cell_centre(grid, *pattern.origin), _HERE))
-    elif pattern.anchor == Anchor.ORIGIN:
-        parts.append(drawing.label((0, 0.62), "from", "black"))
-    xs, ys = zip(*(drawing.cell_centre(grid, *place) for place in places), strict=True)
-    bounds = min(xs) - 0.7, min(ys) - 0.7, max(xs) + 0.7, max(ys) + 0.7
-    return drawing.picture(bounds, describe(game, pattern), parts, pixels=26)
-
-
-def _mark(game: BoardGame, test: int) -> str:
-    """The SVG of one test, at the origin."""
-    subject = test - test % 2
-    if subject in (FRIEND, ENEMY):
-        mark = drawing.piece(_HERE, _SYMBOLS[subject])
-    elif subject in (OFF, EMPTY):
-        corners = (-0.3, -0.3), (0.3, -0.3), (0.3, 0.3), (-0.3, 0.3)
-        mark = drawing.polygon(corners, _OFF_COLOUR if subject == OFF else "none")
-    else:
-        mark = drawing.label(_HERE, _type(game, test), "black")
-    if not test % 2:
-        return mark
-    stroke = f'<path d="M-.33 .33L.33-.33" stroke="{_NOT_COLOUR}" stroke-width=".1"/>'
-    return f'<g opacity=".55">{mark}</g>{stroke}'
-
-
-def _upright(grid: Grid, pattern: Pattern) -> Pattern:
+def upright(grid: Grid, pattern: Pattern) -> Pattern:
     """The orientation that reads best: a piece moves up, and otherwise lines lie flat."""
 
     def awkwardness(instance: Pattern) -> tuple[float, ...]:
@@ -130,7 +119,7 @@ def _upright(grid: Grid, pattern: Pattern) -> Pattern:
     return min(instances(grid, pattern), key=awkwardness)
 
 
-def _surroundings(grid: Grid, pattern: Pattern, margin: int) -> list[Offset]:
+def surroundings(grid: Grid, pattern: Pattern, margin: int) -> list[Offset]:
     """The cells of the least box that holds a pattern and `margin` cells round its move."""
     places = [_HERE, pattern.origin, *(offset for offset, _ in pattern.tests)]
     places += [scaled(step, margin) for step in grid.adjacent]
@@ -187,7 +176,7 @@ def _clause(game: BoardGame, test: int, places: list[str]) -> str:
 
 
 def _type(game: BoardGame, test: int) -> str:
-    return game.piece_types[test // 2 - len(SUBJECTS)]
+    return subject_names(game, cues=True)[test // 2]
 
 
 def _distance(offset: Offset) -> int:

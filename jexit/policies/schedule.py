@@ -3,7 +3,7 @@
 A *row* is a bitboard of the cells where a pattern is active. Its weight goes to one *plane* of
 scores: the plane of all targets, that of all origins, or that of the targets of moves with one
 displacement. A pattern anchored at both ends has a row for each displacement it can turn to. Rows
-are matched and added in *chunks* that share a plane, with the chunks sorted by their cost.
+are matched and added in *chunks* that share a plane and cost about the same.
 """
 
 import functools
@@ -15,21 +15,23 @@ import numpy as np
 from jax import Array
 
 from jexit.policies import geometry
-from jexit.policies.patterns import MAX_TESTS, NO_TEST, OFF, Anchor, PatternSet
+from jexit.policies.patterns import MAX_TESTS, NO_TEST, Anchor, PatternSet
+from jexit.policies.subjects import OFF, num_tests
 from jexit_envs.board import BoardGame
 from jexit_envs.grid import Offset
 
 TARGET_PLANE, ORIGIN_PLANE, FIRST_DISPLACEMENT_PLANE = range(3)
-_ROWS_PER_CHUNK = 16  # so that a chunk stays in the cache
+
+_ROWS_PER_CHUNK = 8  # so that their weights fit in registers
 
 
 class Schedule(NamedTuple):
     """C chunks of R rows."""
 
-    lookups: Array  # uint16[C, MAX_TESTS, O, R]: test · len(window) + cell, for each orientation
+    lookups: Array  # uint16[C, MAX_TESTS × O × R]: test · len(window) + cell, for each orientation
     patterns: Array  # int32[C, R]: whose weight a row carries; F for a row that only pads
-    planes: Array  # int32[C]
-    ends: Array  # int32[classes]: the end of the chunks of each cost class
+    classes: Array  # int32[C]: which of `Shape.cost_classes` matches a chunk
+    starts: Array  # int32[planes + 1]: each plane's first chunk, and the first unused one
 
 
 class Shape(NamedTuple):
@@ -37,14 +39,22 @@ class Shape(NamedTuple):
 
     game: BoardGame
     window: tuple[Offset, ...]
+    cues: bool
+
+    @property
+    def num_tests(self) -> int:
+        return num_tests(self.game, self.cues)
 
     @property
     def cost_classes(self) -> list[tuple[int, int]]:
         """(orientations, tests) that the matcher has a loop for, the cheapest first."""
         everywhere = len(geometry.orientations(self.game.grid))
         # Only a reflection can leave a displacement as it is.
-        displaced = [(2, MAX_TESTS)] if self.num_planes > FIRST_DISPLACEMENT_PLANE else []
-        return displaced + [(everywhere, tests) for tests in (1, 2, 3, 4, MAX_TESTS)]
+        if self.num_planes > FIRST_DISPLACEMENT_PLANE:
+            few = [(2, 2), (2, 3), (2, MAX_TESTS), (everywhere // 2, 1)]
+            return [*few, (everywhere, 2), (everywhere, 3), (everywhere, MAX_TESTS)]
+        mirrored = [(everywhere // 2, tests) for tests in (1, 2, 4)]
+        return mirrored + [(everywhere, tests) for tests in (2, 3, 4, MAX_TESTS)]
 
     @property
     def num_planes(self) -> int:
@@ -73,8 +83,14 @@ def _schedule_one(shape: Shape, patterns: PatternSet, plane_of_origin: Array) ->
     owners, planes, turns = pattern_rows(shape, patterns, plane_of_origin)
     lengths = (patterns.tests != NO_TEST).sum(axis=1)[owners]
 
-    # Within a plane, rows of like length share a chunk. Each plane starts a new one.
-    order = jnp.argsort(planes * (MAX_TESTS + 1) + lengths)
+    # A pattern that is its own mirror image needs only the rotations, which come first.
+    count = turns.shape[1]
+    same = lookups[:, count // 2 :, :, None] == lookups[:, :1, None, :]
+    needed = jnp.where(same.any(axis=3).all(axis=2).any(axis=1)[owners], count // 2, count)
+    needed = jnp.where(planes >= FIRST_DISPLACEMENT_PLANE, 2, needed)
+
+    # Within a plane, rows of like cost share a chunk. Each plane starts a new one.
+    order = jnp.argsort((planes * (count + 1) + needed) * (MAX_TESTS + 1) + lengths)
     counts = (planes[:, None] == jnp.arange(num_planes + 1)[None]).sum(axis=0)
     padding = -counts % size
     places = jnp.arange(len(order)) + (jnp.cumsum(padding) - padding)[planes[order]]
@@ -82,20 +98,15 @@ def _schedule_one(shape: Shape, patterns: PatternSet, plane_of_origin: Array) ->
     places = jnp.where(planes[order] < num_planes, places, num_chunks * size)
     rows = jnp.full(num_chunks * size, -1).at[places].set(order, mode="drop").reshape(-1, size)
 
-    chunk_planes = planes[rows[:, 0]]
-    longest = jnp.where(rows >= 0, lengths[rows], 0).max(axis=1)
-    needed = jnp.where(chunk_planes >= FIRST_DISPLACEMENT_PLANE, 2, turns.shape[1])
-    suits = [
-        (needed <= o) & (longest <= tests) & (rows[:, 0] >= 0) for o, tests in shape.cost_classes
-    ]
-    classes = jnp.argmax(jnp.stack([*suits, jnp.ones(num_chunks, bool)]), axis=0)
-    by_cost = jnp.argsort(classes)
-    rows = rows[by_cost]
+    most_turns, longest = (jnp.where(rows >= 0, x[rows], 0).max(axis=1) for x in (needed, lengths))
+    suits = [(most_turns <= o) & (longest <= tests) for o, tests in shape.cost_classes]
     return Schedule(
-        lookups=lookups[owners[rows][..., None], turns[rows]].transpose(0, 3, 2, 1),
+        lookups=lookups[owners[rows][..., None], turns[rows]]
+        .transpose(0, 3, 2, 1)
+        .reshape(num_chunks, -1),
         patterns=jnp.where(rows >= 0, owners[rows], capacity),
-        planes=chunk_planes[by_cost].astype(jnp.int32),
-        ends=(classes[None] <= jnp.arange(len(suits))[:, None]).sum(axis=1, dtype=jnp.int32),
+        classes=jnp.argmax(jnp.stack(suits), axis=0).astype(jnp.int32),
+        starts=((jnp.cumsum(counts + padding) - counts - padding) // size).astype(jnp.int32),
     )
 
 

@@ -24,6 +24,7 @@ Shape = tuple[Offset, ...]
 Parameters = dict[str, dict[str, Array]]  # by shape: its `own` tables, and one `shared` by all
 
 _SQUARE: Shape = (0, 0), (1, 0), (0, 1), (1, 1)
+_BLOCKS: tuple[Shape, ...] = (*_SQUARE, (2, 0), (2, 1)), (*_SQUARE, (0, 2), (1, 2))
 
 
 @jax.tree_util.register_dataclass
@@ -73,18 +74,24 @@ def places(grid: Grid, shape: Shape) -> np.ndarray:
     return np.array(found, np.int32).reshape(-1, len(shape))
 
 
-def usual_shapes(game: BoardGame) -> tuple[Shape, ...]:
-    """Lines of four along each axis, and the 2×2 block. With piece types, lines of three."""
+def usual_shapes(game: BoardGame, large: bool) -> tuple[Shape, ...]:
+    """Lines of four along each axis, and the 2×2 block or with `large` the 2×3 blocks.
+
+    Cells with piece types hold more, so they have lines of three, and only with `large` the 2×2.
+    """
     grid = game.grid
     length = min(3 if game.piece_types else 4, max(grid.width, grid.height))
     lines = [tuple(scaled(axis, step) for step in range(length)) for axis in grid.axes]
-    shapes = lines if game.piece_types else [*lines, _SQUARE]
+    if game.piece_types:
+        shapes = lines + [_SQUARE] * large
+    else:
+        shapes = [*lines, *(_BLOCKS if large else [_SQUARE])]
     return tuple(shape for shape in shapes if len(places(grid, shape))) or (((0, 0),),)
 
 
-def blank_parameters(game: BoardGame) -> Parameters:
+def blank_parameters(game: BoardGame, large: bool = False) -> Parameters:
     """What holds anywhere on the board is learnt once, in the shared table."""
-    sizes = [table_shape(game, shape) for shape in usual_shapes(game)]
+    sizes = [table_shape(game, shape) for shape in usual_shapes(game, large)]
     return {
         str(number): {
             "own": jnp.zeros(size, jnp.float32),
@@ -94,9 +101,9 @@ def blank_parameters(game: BoardGame) -> Parameters:
     }
 
 
-def bind_tuples(game: BoardGame, parameters: Parameters) -> TupleValue:
+def bind_tuples(game: BoardGame, parameters: Parameters, large: bool = False) -> TupleValue:
     tables = (parameters[name]["own"] + parameters[name]["shared"] for name in sorted(parameters))
-    return TupleValue(game, usual_shapes(game), tuple(tables))
+    return TupleValue(game, usual_shapes(game, large), tuple(tables))
 
 
 def _contents(game: BoardGame, states: BoardState) -> Array:

@@ -84,6 +84,13 @@ def mcts(
       choose_by: `visits`, the default, or `value`.
       temperature: draw the action in proportion to visits^(1 / temperature); a number or [B].
       resign_below: the value under which `resign` is set; by default it never is.
+
+    Example:
+      >>> game = jexit.make("hex_3")
+      >>> states = jax.vmap(lambda _: game.init())(jax.numpy.arange(8))
+      >>> found = jexit.mcts(game, jax.random.key(0), states, 2000, solve=True)
+      >>> found.q_values.max(axis=1).tolist()  # a proven win, in every tree
+      [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]
     """
     names = [field.name for field in dataclasses.fields(SearchSettings)]
     for name in options.keys() - names:

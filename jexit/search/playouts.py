@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jexit.errors import InputError
-from jexit.policies.interface import PerPlayer, Policy, Value, as_pytree
+from jexit.policies.interface import PerPlayer, Policy, Value, as_pytree, for_playouts
 from jexit.search import noise
 from jexit_envs.backends import backend
 from jexit_envs.fusion import materialize, single_kernel
@@ -34,6 +34,12 @@ def playout(
       policy: moves are drawn from its softmax; by default they are uniform. A game in which it
         gives a legal move the logit NaN has the outcomes NaN.
       max_moves: a game still going after this many moves is a draw; by default `game.max_moves`.
+
+    Example:
+      >>> game = jexit.make("hex_3")
+      >>> states = jax.vmap(lambda _: game.init())(jax.numpy.arange(8))
+      >>> jexit.playout(game, jax.random.key(0), states).shape
+      (8, 2)
     """
     return _playout(game, max_moves, key, states, as_pytree(policy))
 
@@ -76,7 +82,7 @@ def play_out(
     With `count_moves`, the second result is float32[B, 2·A]: how often each player took each
     action before the game was decided. With `value`, a game that is cut off is worth its estimate.
     """
-    cap = game.max_moves if max_moves is None else max_moves
+    cap, policy = game.max_moves if max_moves is None else max_moves, for_playouts(policy)
     start = _Progress(
         seeds=seeds,
         moves=jnp.zeros(seeds.shape if isinstance(policy, PerPlayer) else (), jnp.int32),

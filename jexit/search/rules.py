@@ -61,17 +61,27 @@ class GRAVE:
     """(1 − β)·Q + β·AMAF with β = m / (m + n + bias·m·n), unvisited edges first (Cazenave 2015).
 
     The all-moves-as-first mean and its count m come from the deepest node on the path that has
-    more than `amaf_threshold` visits, or else from the root.
+    more than `amaf_threshold` visits, or else from the root. With `exploration`, PUCT's term is
+    added in place of trying every edge, so that priors guide the search until AMAF can.
     """
 
     amaf_threshold: int = 100
     bias: float = 1e-5
+    exploration: float | None = None
 
     def __call__(self, edges: Edges) -> Array:
         assert edges.amaf_visits is not None and edges.amaf_values is not None
         m, n = edges.amaf_visits, edges.visits
         beta = m / jnp.maximum(m + n + self.bias * m * n, 1)
-        return jnp.where(n > 0, (1 - beta) * edges.values + beta * edges.amaf_values, 10_000.0)
+        values = (1 - beta) * edges.values + beta * edges.amaf_values
+        if self.exploration is None:
+            return jnp.where(n > 0, values, 10_000.0)
+        return PUCT(self.exploration)(edges._replace(values=values))
+
+
+def guided_rule(exploration: Any, amaf: bool) -> Rule:
+    """PUCT, or with `amaf` GRAVE with priors. Its search is short, so it trusts AMAF sooner."""
+    return GRAVE(50, 1e-3, exploration) if amaf else PUCT(exploration)
 
 
 def amaf_threshold(rule: Any) -> Any:

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jexit.errors import InputError, require_between
-from jexit.policies.interface import Network, Policy, Value, as_pytree
+from jexit.policies.interface import Network, Policy, Value, as_pytree, logits_of
 from jexit.search.rules import PUCT, UCT, Rule
 from jexit_envs.game import State
 
@@ -82,14 +82,15 @@ class SearchSettings:
             return self.playout_weight
         return float(self.value is None and self.network is None)
 
-    def estimate(self, states: State) -> tuple[Array | None, Array | None]:
-        """Logits [B, A] and the movers' values [B], each None if the search has no use for it."""
+    def estimate(self, states: State, actions: Array) -> tuple[Array | None, Array | None]:
+        """The logits of `actions` [B, K] and the movers' values [B]; None for what is not used."""
         logits: Array | None
         values: Array | None
         if self.network is not None:
-            logits, values = self.network(states)
+            by_action, values = self.network(states)
+            logits = jnp.take_along_axis(jnp.asarray(by_action), actions, axis=1)
         else:
-            logits = None if self.prior is None else self.prior(states)
+            logits = None if self.prior is None else logits_of(self.prior, states, actions)
             values = self.value(states) if self.value is not None and self.mixture < 1 else None
         estimates = logits, values if self.mixture < 1 else None
         return jax.tree.map(lambda array: jnp.asarray(array, jnp.float32), estimates)

@@ -93,15 +93,13 @@ def simulate(
 def _estimate(game: Game, settings: SearchSettings, seeds: Array, states: State) -> _Estimate:
     # Only a player's position has a value, so chance moves first.
     decisions = let_chance_move(game, seeds, states) if settings.mixture < 1 else states
-    logits, values = settings.estimate(decisions)
+    logits, values = settings.estimate(decisions, edge_actions(game, states))
     if values is not None:
         values = first_players_values(game, decisions, values)
     if logits is None and not game.has_chance:
         return _Estimate(None, values)
     legal = legal_edges(game, states)
-    if logits is None:
-        logits = jnp.zeros((len(seeds), game.num_actions), jnp.float32)
-    priors = probabilities(jnp.take_along_axis(logits, edge_actions(game, states), axis=1), legal)
+    priors = probabilities(jnp.zeros(legal.shape, jnp.float32) if logits is None else logits, legal)
     if game.has_chance:
         odds = by_edge(game, states, jax.vmap(game.chance_probs)(states)).astype(jnp.float32)
         priors = jnp.where(jax.vmap(game.current_player)(states)[:, None] == CHANCE, odds, priors)

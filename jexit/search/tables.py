@@ -43,7 +43,7 @@ def for_loop(arrays: Any) -> Any:
     def flatten(array: Array) -> Array:
         if array.ndim < 2:
             return array
-        if not backend().accelerated:  # records of one age then share pages of memory
+        if _by_age(array.shape[1]):
             array = array.swapaxes(0, 1)
         return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
 
@@ -57,7 +57,7 @@ def after_loop(tables: Any, like: Any) -> Any:
         if model.ndim < 2:
             return table
         num_lanes, capacity, *rest = model.shape
-        if backend().accelerated:
+        if not _by_age(capacity):
             return table.reshape(num_lanes, len(table) // num_lanes, *rest)[:, :capacity]
         return table.reshape(capacity, num_lanes, *rest).swapaxes(0, 1)
 
@@ -95,10 +95,15 @@ def add(
     return indexed.at[places].add(amounts, **mode).reshape(table.shape)
 
 
+def _by_age(capacity: int) -> bool:
+    """Whether records of one age lie together, to share pages of memory. It costs two copies."""
+    return not backend().accelerated and capacity > 256
+
+
 def _rows(table: Array, records: Array) -> Array:
     num_lanes = len(records)
     lanes = jnp.arange(num_lanes, dtype=jnp.int32).reshape(-1, *[1] * (records.ndim - 1))
-    if backend().accelerated:
+    if not _by_age(len(table) // num_lanes):
         return lanes * (len(table) // num_lanes) + records
     return records * num_lanes + lanes
 

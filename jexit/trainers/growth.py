@@ -78,7 +78,7 @@ def _cases(
     game = module.game
     legal = legal_edges(game, states)
     policy = probabilities(by_edge(game, states, module.policy(variables)(states)), legal)
-    return look_at(game, states, edge_actions(game, states), legal, policy - targets)
+    return look_at(game, module.cues, states, edge_actions(game, states), legal, policy - targets)
 
 
 def _placed_like(old: Any, new: np.ndarray) -> Array:

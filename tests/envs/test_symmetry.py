@@ -11,6 +11,8 @@ from envs.positions import BOARD_IDS, LANES, lanes, step
 from jexit.policies.symmetry import action_images, symmetries, turn_planes
 from jexit_envs.check import view_all
 
+pytestmark = pytest.mark.slow
+
 COUNTS = {"connect_four": 2, "english_draughts": 1, "fanorona": 4, "go_5": 8, "yavalath": 12}
 
 
@@ -48,7 +50,9 @@ def require_commuting(game):
         actions = (random.random(mask.shape) + both).argmax(axis=1)
         states = lanes(step(game, states, actions), slice(None))
         after = step(game, twins, images[rows, actions])
-        jax.tree.map(np.testing.assert_array_equal, turned(game, which, states), after)
+        last = np.where(states.last < 0, -1, symmetries(game).cells[which, states.last])
+        expected = turned(game, which, states)._replace(last=last)
+        jax.tree.map(np.testing.assert_array_equal, expected, after)
     observe = jax.jit(jax.vmap(game.observe))
     seen = jax.jit(turn_planes, static_argnums=0)(game, which, observe(states))
     np.testing.assert_array_equal(seen, observe(turned(game, which, states)))

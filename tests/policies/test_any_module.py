@@ -15,6 +15,8 @@ from jexit.policies.models import bind, bind_network, init_variables, predict
 from jexit.policies.observations import observe
 from toy_games import Treadmill, first_positions
 
+pytestmark = pytest.mark.slow
+
 KEY, GAME = jax.random.key(0), jexit.make("hex_3")
 
 

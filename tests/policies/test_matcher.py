@@ -5,13 +5,17 @@ import pytest
 from scipy.special import softmax
 
 import jexit
+from jexit.evaluation.effects import choices_in
 from jexit.policies import geometry
-from jexit.policies.patterns import MAX_TESTS, Anchor, Pattern, atomic_patterns, num_tests, pack
+from jexit.policies.cell_scores import TOLERANCE
+from jexit.policies.interface import logits_of
+from jexit.policies.patterns import MAX_TESTS, Anchor, Pattern, atomic_patterns, pack
+from jexit.policies.subjects import num_tests
 from naive_patterns import activity
 from toy_games import random_positions, stack
 
 
-def random_patterns(game, count, random):
+def random_patterns(game, count, random, cues=False):
     window, starts = geometry.window(game, False), geometry.origins(game, 0)
 
     def pattern():
@@ -19,7 +23,7 @@ def random_patterns(game, count, random):
         cells = random.choice(len(window), random.integers(MAX_TESTS + 1))
         # Mostly negations, or long patterns would never be active.
         tests = [
-            (window[c], int(random.integers(num_tests(game))) | (random.random() < 0.5))
+            (window[c], int(random.integers(num_tests(game, cues))) | (random.random() < 0.5))
             for c in cells
         ]
         origin = starts[random.integers(len(starts))] if anchor == Anchor.BOTH else (0, 0)
@@ -62,6 +66,59 @@ def test_logits_match_a_naive_matcher(name, most_moves):
             @ variables["params"]["weights"][state.player, : len(patterns)]
         )
         np.testing.assert_allclose(row[game.legal_actions(state)], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "scale"), [("hex_7", 1), ("breakthrough_6", 300), ("teeko", 1e-3)]
+)
+def test_a_searchs_rounded_logits_are_within_the_tolerance(name, scale):
+    game, by_player, variables, positions = setting(name, most_moves=15)
+    weights = variables["params"]["weights"] * np.float32(scale)
+    by_player[0][0], weights[0, 0] = Pattern(Anchor.TARGET, (((0, 0), 0),)), 1e25  # never active
+    variables = {"params": {"weights": weights}, "patterns": {"set": pack(by_player, 80)._asdict()}}
+    states, actions = stack(positions), np.tile(np.arange(game.num_actions), (len(positions), 1))
+
+    @jax.jit
+    def quick(variables):
+        policy = jexit.PatternPolicy(game, 80).policy(variables)
+        return logits_of(policy, states, actions), policy.quick(1, states)
+
+    for state, chosen, seconds in zip(positions, *jax.device_get(quick(variables)), strict=True):
+        patterns, legal = by_player[int(state.player)], game.legal_actions(state)
+        active = activity(game, state, patterns)
+        exact = active @ weights[state.player, : len(patterns)].astype(float)
+        for found in [chosen, seconds][: 1 + int(state.player)]:
+            assert (np.abs(found[legal] - exact) <= TOLERANCE * active.sum(axis=1)).all()
+            assert scale < 1 or np.corrcoef(found[legal], exact)[0, 1] > 0.999
+
+
+@pytest.mark.parametrize(
+    ("name", "platform"),
+    [("hex_5", "cpu"), ("fanorona", "cpu"), ("fanorona", "gpu"), ("amazons_6", "cpu")],
+)
+def test_cues_match_a_naive_matcher_on_the_device_and_on_the_host(name, platform, compiled_for):
+    game, random, seen = jexit.make(name), np.random.default_rng(3), []
+    state = game.init()
+    for _ in range(12):
+        action = random.choice(game.legal_actions(state))
+        cell = game.action_to_string(state, action).rstrip("AW").split("-")[-1]
+        last = None if cell == "pass" else (ord(cell[0]) - ord("a"), int(cell[1:]) - 1)
+        mover, state = int(state.player), jax.device_get(game.checked_step(state, action))
+        seen.append((state, last, mover == state.player))
+    patterns = atomic_patterns(game, cues=True)[-12:] + random_patterns(game, 40, random, True)
+    weights = random.normal(size=(2, 52)).astype(np.float32)
+    variables = {
+        "params": {"weights": weights},
+        "patterns": {"set": pack([patterns] * 2, 52)._asdict()},
+    }
+    compiled_for(platform)
+    policy = jax.jit(jexit.PatternPolicy(game, 52, cues=True).policy)(variables)
+    logits = jax.jit(lambda states: policy(states))(stack([state for state, _, _ in seen]))
+    assert name == "hex_5" or any(mid_turn for _, _, mid_turn in seen)
+    for (state, *cues), row in zip(seen, np.asarray(logits), strict=True):
+        expected = activity(game, state, patterns, *cues) @ weights[state.player]
+        np.testing.assert_allclose(row[game.legal_actions(state)], expected, atol=1e-4)
+        np.testing.assert_allclose(choices_in(policy, state).logits, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(

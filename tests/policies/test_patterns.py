@@ -8,10 +8,6 @@ import jexit
 from jexit.policies import geometry
 from jexit.policies.discovery import discover, look_at, merit
 from jexit.policies.patterns import (
-    EMPTY,
-    ENEMY,
-    FRIEND,
-    OFF,
     Anchor,
     Pattern,
     atomic_patterns,
@@ -20,6 +16,7 @@ from jexit.policies.patterns import (
     pack,
     unpack,
 )
+from jexit.policies.subjects import EMPTY, ENEMY, FRIEND, OFF
 from naive_patterns import activity
 from toy_games import random_positions, stack
 
@@ -94,7 +91,9 @@ def test_discovery_finds_the_pattern_that_explains_the_errors(game, planted):
         actions[own], legal[own] = game.legal_actions(state), True
         errors[own] = activity(game, state, [planted])[:, 0]
     cases = jax.device_get(
-        jax.jit(look_at, static_argnums=0)(game, stack(positions), actions, legal, errors)
+        jax.jit(look_at, static_argnums=(0, 1))(
+            game, False, stack(positions), actions, legal, errors
+        )
     )
 
     def search(known, cases):

@@ -84,7 +84,7 @@ class Go(BoardGame):
 
     def playout_step(self, state: BoardState, action: ArrayLike) -> BoardState:
         played = self._unscored_play(state, jnp.asarray(action, jnp.int32))
-        return select(self.is_terminal(state), state, played)
+        return select(self.is_terminal(state), state, self.noting_move(state, action, played))
 
     def playout_returns(self, state: BoardState) -> Array:
         return self.returns(self._scored(state))

@@ -71,7 +71,7 @@ class Hex(BoardGame):
         # A chain can be neither broken nor crossed, so one test at the end finds the winner.
         filled, _ = self._placed(state, action)
         filled = filled.decide(drawn=~self.empty(filled).any()).next_turn()
-        return select(self.is_terminal(state), state, filled)
+        return select(self.is_terminal(state), state, self.noting_move(state, action, filled))
 
     def playout_returns(self, state: BoardState) -> Array:
         return self.returns(state.decide(self._joined(state), self._joined(state.next_turn())))
