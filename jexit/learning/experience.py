@@ -25,6 +25,7 @@ class Experience(NamedTuple):
     durations: Any = None  # float32[n]: how many moves that player made in that game
     corrections: Any = None  # float32[n]: the importance weight for exploring; 1 with none
     game_numbers: Any = None  # int32[n]: in `self_play`, which game it is from
+    value_targets: Any = None  # float32[n]: the outcome, mixed with the later searches' values
 
 
 def experience_of(game: Game, states: State, **known: Any) -> Experience:

@@ -29,6 +29,12 @@ def cross_entropy_loss(
     Args:
       normalize: divide by the sum of the weights (weighted importance sampling), and not by the
         number of samples (ordinary importance sampling).
+
+    Example:
+      >>> logits, targets = jax.numpy.zeros((1, 3)), jax.numpy.array([[1.0, 0.0, 0.0]])
+      >>> legal = jax.numpy.array([[True, True, False]])
+      >>> round(float(jexit.cross_entropy_loss(logits, targets, legal)), 3)  # ln 2
+      0.693
     """
     counted = legal | ~legal.any(axis=-1, keepdims=True)  # a softmax over nothing is NaN
     losses = optax.softmax_cross_entropy(

@@ -37,8 +37,8 @@ def tree_search_gradient(bound: float, logits: Array, batch: Experience) -> Arra
 
 
 def value_error(bound: float, bootstrap: Any, values: Array, batch: Experience) -> Array:
-    """(v − t)², likewise; t is the outcome, mixed with the share `bootstrap` of search's value."""
-    aims = batch.outcomes
+    """(v − t)², likewise; t is the target or outcome, mixed by `bootstrap` with search's value."""
+    aims = batch.outcomes if batch.value_targets is None else batch.value_targets
     if batch.values is not None:
         aims += bootstrap * (batch.values - aims)
     return optax.squared_error(values / bound, aims / bound)
@@ -155,6 +155,7 @@ class Objective:
             "values": wave(4, size),
             "actions": batch.legal.argmax(axis=1).astype(jnp.int32),
             "durations": jnp.arange(1, size + 1, dtype=jnp.float32),
+            "value_targets": wave(6, size),
             "corrections": 1 + wave(5, size) / 2,
         }
         return wave(1, size, actions), batch._replace(**{name: fields[name] for name in known})

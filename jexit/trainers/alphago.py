@@ -61,6 +61,12 @@ class AlphaGo(Trainer):
     """
 
     name = "alphago"
+    title = "AlphaGo's pipeline"
+    about: Mapping[str, str] = {
+        "sl": "A network that predicts the expert's moves, by supervised learning.",
+        "rl": "That network after it has played its past selves, by reinforcement learning.",
+        "rollout": "A quick policy that also predicts the expert, for the search's play-outs.",
+    }
     policy_names = "sl", "rl", "rollout"
     charts: Mapping[str, tuple[str, str]] = {
         "pool_score": ("Score against the pool", "Of the RL policy against its earlier selves.")

@@ -50,6 +50,11 @@ class AlphaZero(SelfPlay):
     """
 
     name = "alphazero"
+    title = "AlphaZero"
+    about: Mapping[str, str] = {
+        "net": "The network's policy. It imitates the search, and guides it.",
+        **SelfPlay.about,
+    }
 
     def __init__(
         self,
@@ -78,7 +83,7 @@ class AlphaZero(SelfPlay):
             value_weight=config.value_weight,
         )
         super().__init__(
-            learner, devices, reuse=config.expert == "puct", solve=False, expert=expert, **own
+            learner, devices, reuse=config.expert == "puct", tree_parts={}, expert=expert, **own
         )
 
     def search_options(self, variables: Variables) -> dict[str, Any]:

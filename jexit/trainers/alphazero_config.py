@@ -1,5 +1,6 @@
 """The options of AlphaZero."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -34,6 +35,11 @@ class AlphaZeroConfig(SelfPlayConfig):
         0.5, "The share of the search's value in the value target; the rest is the outcome.", 0, 1
     )
     tspg: bool = option(False, "Also train offsets by TSPG, as the policy `tspg`.")
+
+    def unused_options(self, own_parts: Collection[str]) -> set[str]:
+        of_puct = {"root_noise", "noise_concentration", "temperature", "temperature_moves"}
+        replaced = self.expert != "puct" or "expert" in own_parts
+        return super().unused_options(own_parts) | (of_puct if replaced else set())
 
     @property
     def agent_simulations(self) -> int:

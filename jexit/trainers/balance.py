@@ -72,6 +72,14 @@ class Balance(Trainer):
     """
 
     name = "balance"
+    title = "simulation balancing"
+    about: Mapping[str, str] = {
+        "balance": "Learns so that the mean outcome of its games is the expert's value.",
+        "two_step": "Learns so that a move and its reply leave the expert's value as it was.",
+        "apprentice": "Imitates the expert's moves.",
+        "reinforce": "Learns to win against itself, by REINFORCE.",
+        "uniform": "Learns nothing, and plays any sensible move.",
+    }
     policy_names = (*LEARNERS, UNIFORM)
     _sizes = "positions, play-outs, simulations or parallel_games"
 

@@ -1,5 +1,6 @@
 """The options that every training method has."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
@@ -14,7 +15,7 @@ UPDATES_HELP = "Updates for each move of self-play."
 
 @dataclass(frozen=True, kw_only=True)
 class TrainConfig(Options):
-    """A method's own config adds to these, and may declare them again with other defaults.
+    """The options that every method has. Its own config adds to them, and may change defaults.
 
     A run stores every option, so a default may change. What None stands for may not, and a new
     option says what held `before` it.
@@ -57,6 +58,10 @@ class TrainConfig(Options):
     def agent_simulations(self) -> int:
         """The budget of the run's search agent in the closing matches, and by default later."""
         return self.simulations
+
+    def unused_options(self, own_parts: Collection[str]) -> set[str]:
+        """Those that have no effect, given the others and the user's `own_parts`."""
+        return set() if self.final_games else {"equal_time_match"}
 
     @classmethod
     def for_game(cls, game_id: str, /, **options: Any) -> Self:

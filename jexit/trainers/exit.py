@@ -26,12 +26,12 @@ from jexit.policies.interface import largest_return
 from jexit.policies.linear import PatternPolicy
 from jexit.policies.resnet import ResNet
 from jexit.search.mcts import mcts
-from jexit.search.rules import PUCT
+from jexit.search.rules import guided_rule
 from jexit.trainers.exit_config import ExItConfig
 from jexit.trainers.experts import Advice, Expert
 from jexit.trainers.growth import grow_patterns
 from jexit.trainers.interface import config_for
-from jexit.trainers.learner import KNOWN, Learner
+from jexit.trainers.learner import KNOWN, Learner, Tuples
 from jexit.trainers.self_play import SelfPlay, SelfPlayState
 from jexit_envs.board import BoardGame
 from jexit_envs.game import Game, State
@@ -51,9 +51,25 @@ class ExIt(SelfPlay):
       weights: `weights(batch)`, by which every loss of a position is multiplied.
       expert: `expert(key, states, policy)`, giving targets and Q values in place of PUCT.
       devices: the games are divided among these.
+
+    Example:
+      >>> config = jexit.ExItConfig(simulations=8, parallel_games=8, playouts="uniform")
+      >>> trainer = jexit.ExIt(jexit.make("hex_3"), config)
+      >>> state, step = trainer.init(jax.random.key(0)), jax.jit(trainer.step)
+      >>> while state.games < 16:
+      ...     before = state.games
+      ...     state, metrics = step(state)
+      ...     state = trainer.grow(state, state.games - before)
+      >>> policy = trainer.policy(state.variables, "ce")
     """
 
     name = "exit"
+    title = "Expert Iteration"
+    about: Mapping[str, str] = {
+        "ce": "The main policy. It imitates the search's visits, by cross-entropy, and guides it.",
+        "double": "A control for tspg: the same extra training, but by cross-entropy.",
+        **SelfPlay.about,
+    }
     exports_its_search = True
     charts: Mapping[str, tuple[str, str]] = {
         "ce": ("TSPG against cross-entropy", ""),
@@ -77,7 +93,7 @@ class ExIt(SelfPlay):
         config = config_for(game, config, ExItConfig)
         own = {"module": module, "optimizer": optimizer, "losses": losses, "weights": weights}
         if module is None and config.policy == "patterns" and isinstance(game, BoardGame):
-            module = PatternPolicy(game, config.max_patterns, config.long_diagonals)
+            module = PatternPolicy(game, config.max_patterns, config.long_diagonals, config.cues)
         elif module is None:
             module = ResNet(game, config.blocks, config.channels)
         if optimizer is None and isinstance(module, PatternPolicy):
@@ -87,7 +103,7 @@ class ExIt(SelfPlay):
         if config.value:
             if not isinstance(game, BoardGame):
                 raise InputError(f"`value` needs a board, which {game.id} lacks: use alphazero")
-            built_in[VALUE] = functools.partial(value_error, largest_return(game), config.bootstrap)
+            built_in[VALUE] = functools.partial(value_error, largest_return(game), 0)
         learner = Learner(
             game,
             config,
@@ -95,16 +111,20 @@ class ExIt(SelfPlay):
             optimizer or optax.adam(config.step_size(0.001)),
             Objective.of(game, built_in, losses, weights, KNOWN, adds_policies=True),
             rate_per_pattern=config.rate_per_pattern,
-            tuple_optimizer=optax.adam(config.value_rate) if config.value else None,
+            tuples=Tuples(optax.adam(config.value_rate), config.large_tuples)
+            if config.value
+            else None,
+            bootstrap=config.bootstrap,
         )
-        super().__init__(learner, devices, reuse=True, solve=config.solve, expert=expert, **own)
+        tree_parts = {"solve": config.solve, "rule": guided_rule(0, config.amaf)}
+        super().__init__(learner, devices, reuse=True, tree_parts=tree_parts, expert=expert, **own)
 
     def search_options(self, variables: Variables) -> dict[str, Any]:
         """The keywords that make `mcts` this trainer's expert."""
         config = self.config
         uniform = config.playouts == "uniform"
         options = {
-            "rule": PUCT(config.exploration),
+            "rule": guided_rule(config.exploration, config.amaf),
             "prior": self.policy(variables, "ce"),
             "playout_policy": None if uniform else self.policy(variables, config.playouts),
             "max_playout_moves": config.max_playout_moves,

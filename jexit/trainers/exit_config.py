@@ -1,11 +1,23 @@
 """The options of Expert Iteration."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 
 from jexit.options import option
 from jexit.trainers.exit_presets import strong_defaults
 from jexit.trainers.self_play_config import SelfPlayConfig
+
+_OF_PATTERNS = (
+    "rate_per_pattern",
+    "max_patterns",
+    "long_diagonals",
+    "cues",
+    "games_per_pattern",
+    "discovery_batch",
+    "discovery_positions",
+    "discovery_instances",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,13 +43,23 @@ class ExItConfig(SelfPlayConfig):
         None, "A longer play-out is a draw; by default the game's cap.", 1, 10**5
     )
     solve: bool = option(False, "Let the search prove wins, losses and draws.", before=False)
+    amaf: bool = option(
+        False, "Let it use all-moves-as-first statistics, as GRAVE does.", before=False
+    )
 
     value: bool = option(False, "Beside patterns, learn a value of tuples of cells.", before=False)
     playout_weight: float = option(
         0.3, "With a value, the play-out's share of a leaf's worth.", 0, 1, traced=False, before=1.0
     )
     bootstrap: float = option(
-        0.7, "The share of the search's value in the value's target.", 0, 1, before=0.0
+        0.2,
+        "A search's share of the value's target; the rest is the next position's target.",
+        0,
+        1,
+        before=0.0,
+    )
+    large_tuples: bool = option(
+        False, "Give the value blocks of six cells in place of four.", before=False
     )
     value_rate: float = option(0.001, "The value's step size, with Adam.", 0, 100, before=0.0)
 
@@ -51,6 +73,9 @@ class ExItConfig(SelfPlayConfig):
 
     max_patterns: int = option(256, "The room for each player's patterns.", 1, 10**4)
     long_diagonals: bool = option(False, "On squares, let patterns see four cells diagonally.")
+    cues: bool = option(
+        False, "Let them see the last move, a half-made turn and a move's kind.", before=False
+    )
     games_per_pattern: int = option(1, "Games for each new pattern.", 1, 10**6, before=1)
     discovery_batch: int = option(8, "Patterns that are found together.", 1, 256)
     discovery_positions: int = option(
@@ -91,6 +116,16 @@ class ExItConfig(SelfPlayConfig):
             return replace(given, preset="published")
         defaults = strong_defaults(game_id, given, set(options))
         return cls.from_mapping(defaults | options | {"preset": "strong"})
+
+    def unused_options(self, own_parts: Collection[str]) -> set[str]:
+        unused = super().unused_options(own_parts)
+        if self.policy == "patterns" and "module" not in own_parts:
+            unused |= {"blocks", "channels"} | (set() if self.value else {"augment"})
+        else:
+            unused |= {*_OF_PATTERNS, *["policy"] * ("module" in own_parts)}
+        if not self.value:
+            return unused | {"playout_weight", "bootstrap", "value_rate", "large_tuples"}
+        return unused if self.playout_weight else unused | {"playouts", "max_playout_moves"}
 
     def step_size(self, default: float) -> float:
         return default if self.learning_rate is None else self.learning_rate

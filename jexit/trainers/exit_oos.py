@@ -65,6 +65,8 @@ class ExItOOS(Trainer):
 
     game: HiddenGame
     name = "exit-oos"
+    title = "Expert Iteration with Online Outcome Sampling"
+    about: Mapping[str, str] = {"net": "A network that imitates the search's strategies."}
     policy_names = ("net",)
     _split_fields = "positions", "move_counts", "tables"
     _sizes = "simulations, capacity, parallel_games, buffer_size or width"

@@ -3,60 +3,76 @@
 from typing import Any, NamedTuple
 
 _SIMULATIONS, _LANES = 64, 128
-_UPDATES = 8000  # of the policies in a run, if it has as many moves
+_UPDATES = 4000  # of the policies in a run, if it has as many moves
 _DISCOVERIES = 170  # patterns for each player over a run, if it has as many games and the room
+_ROOMY = 256  # patterns
+_CASES = 10_000  # the legal moves that a round of discovery looks at
 
 
-class _Budget(NamedTuple):
+class _Recipe(NamedTuple):
     games: int  # fewer where games are long or boards large
     length: int  # the moves of a typical game
+    choices: int  # the legal moves of a typical position
+    playout_weight: float = 0.0  # where random play says little, the value alone is far cheaper
+    amaf: bool = False  # for games in which a cell is worth the same whenever it is taken
+    large_tuples: bool = False
 
 
-_USUAL = _Budget(1000, 50)
-_BUDGETS = {
-    "amazons": _Budget(300, 140),
-    "ard_ri": _Budget(2000, 40),
-    "breakthrough": _Budget(2500, 60),
-    "connect_four": _Budget(10_000, 30),
-    "english_draughts": _Budget(1000, 120),
-    "fanorona": _Budget(1000, 70),
-    "go_5": _Budget(5000, 35),
-    "go_6": _Budget(2500, 50),
-    "gomoku": _Budget(2500, 30),
-    "hex_7": _Budget(8000, 30),
-    "hex_11": _Budget(1500, 70),
-    "knightthrough": _Budget(4000, 30),
-    "konane": _Budget(1500, 45),
-    "othello": _Budget(3000, 60),
-    "pentalath": _Budget(2000, 50),
-    "reversi": _Budget(3000, 60),
-    "surakarta": _Budget(500, 150),
-    "tablut": _Budget(800, 60),
-    "teeko": _Budget(6000, 30),
-    "yavalath": _Budget(10_000, 20),
+_USUAL = _Recipe(1000, 50, 20, 0.3)
+_RECIPES = {
+    "amazons": _Recipe(500, 140, 30),
+    "ard_ri": _Recipe(2500, 40, 15),
+    "breakthrough": _Recipe(1500, 60, 25),
+    "connect_four": _Recipe(10_000, 30, 7, 0.3, large_tuples=True),
+    "english_draughts": _Recipe(1200, 100, 6),
+    "fanorona": _Recipe(1200, 70, 8),
+    "go_5": _Recipe(2500, 35, 15, 0.5, amaf=True),
+    "go_6": _Recipe(1200, 50, 22, 0.5, amaf=True),
+    "gomoku": _Recipe(1200, 30, 210),
+    "hex_7": _Recipe(6000, 22, 40, 0.4, amaf=True, large_tuples=True),
+    "hex_11": _Recipe(1000, 65, 95, 0.7, amaf=True),
+    "knightthrough": _Recipe(2000, 30, 35),
+    "konane": _Recipe(1200, 85, 15),
+    "othello": _Recipe(1600, 60, 9),
+    "pentalath": _Recipe(2000, 30, 55),
+    "reversi": _Recipe(1600, 60, 9),
+    "surakarta": _Recipe(500, 130, 25),
+    "tablut": _Recipe(1500, 40, 55),
+    "teeko": _Recipe(3000, 30, 16),
+    "yavalath": _Recipe(4000, 20, 50),
 }
 _LINE_GAMES = "connect_four", "gomoku", "othello", "reversi", "teeko"
 
 
 def strong_defaults(game_id: str, given: Any, asked: set[str]) -> dict[str, Any]:
     """They follow those options of the config `given` that the user `asked` for."""
-    budget = _BUDGETS.get(game_id, _USUAL)
+    recipe = _RECIPES.get(game_id, _USUAL)
     simulations = given.simulations if "simulations" in asked else _SIMULATIONS
-    games = max(budget.games * _SIMULATIONS // max(simulations, _SIMULATIONS), 1)
+    games = max(recipe.games * _SIMULATIONS // max(simulations, _SIMULATIONS), 1)
     games = given.games if "games" in asked else games
+    roomy = given.max_patterns >= _ROOMY  # or the first patterns might not fit
+    wants_playouts = "playouts" in asked and not recipe.playout_weight
     return {
         "games": games,
         "simulations": simulations,
         "parallel_games": _LANES if games >= 8 * _LANES else _LANES // 2,
         "value": True,
         "solve": True,
-        "exploration": 1.5,
+        "cues": roomy,
+        "stagger": recipe.length,
+        "playout_weight": _USUAL.playout_weight if wants_playouts else recipe.playout_weight,
+        "amaf": recipe.amaf,
+        "large_tuples": recipe.large_tuples,
+        "exploration": 0.8 if recipe.amaf else 1.5,
         "playouts": "uniform",
-        "learning_rate": 0.001,
-        "updates_per_move": min(max(_UPDATES / (games * budget.length), 1e-3), 1),
-        "buffer_size": min(max(games * budget.length // 8, 2500), 30_000),
-        "max_patterns": 192,
-        "long_diagonals": game_id.startswith(_LINE_GAMES),
+        "learning_rate": 0.0015,
+        "batch_size": 32,
+        "updates_per_move": min(max(_UPDATES / (games * recipe.length), 1e-3), 1),
+        "buffer_size": min(max(games * recipe.length // 8, 2500), 30_000),
+        "max_patterns": 192 if game_id in _RECIPES else _ROOMY,
+        "long_diagonals": roomy and game_id.startswith(_LINE_GAMES),
         "games_per_pattern": min(max(games // _DISCOVERIES, 1), 10**6),
+        "discovery_batch": 16,
+        "discovery_positions": min(max(_CASES // recipe.choices, 100), 1000),
         "discovery_instances": 24,
     }

@@ -58,6 +58,8 @@ class Trainer(abc.ABC):
     """
 
     name: str  # of the method
+    title: str = ""  # its name in full, for a report
+    about: Mapping[str, str] = {}  # a sentence on each policy, likewise
     policy_names: Sequence[str]  # the main one first
     # Metrics with a scale of their own, which the report draws apart: (heading, caption) by name.
     # Under the main policy's name is the heading of the other policies' scores against it.

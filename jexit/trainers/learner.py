@@ -32,7 +32,16 @@ from jexit_envs.board import BoardGame
 from jexit_envs.game import Game, State, select
 
 # The fields of the batches that losses and weights get here.
-KNOWN = "targets", "q_values", "outcomes", "values", "actions", "durations", "corrections"
+KNOWN = (
+    "targets",
+    "q_values",
+    "outcomes",
+    "values",
+    "actions",
+    "durations",
+    "corrections",
+    "value_targets",
+)
 
 _TUPLE_UPDATES = 4  # in a step
 
@@ -57,6 +66,13 @@ class Learning(NamedTuple):
         return self.variables | {"params": params}
 
 
+class Tuples(NamedTuple):
+    """How a value of tuples learns, apart from the module."""
+
+    optimizer: optax.GradientTransformation
+    large: bool
+
+
 @dataclass(frozen=True)
 class Learner:
     """Trains a policy for each loss of the `objective`, the later ones as offsets on the first."""
@@ -68,8 +84,8 @@ class Learner:
     objective: Objective
     value_weight: Any = 1.0
     rate_per_pattern: bool = False
-    # With this the value is one of tuples, which learns apart, and not the module's.
-    tuple_optimizer: optax.GradientTransformation | None = None
+    tuples: Tuples | None = None  # with these, the value is not the module's
+    bootstrap: Any = 0.0  # of the tuples' targets
 
     @property
     def apprentices(self) -> tuple[str, ...]:
@@ -81,7 +97,7 @@ class Learner:
 
     @property
     def _module_has_value(self) -> bool:
-        return VALUE in self.objective.losses and self.tuple_optimizer is None
+        return VALUE in self.objective.losses and self.tuples is None
 
     @property
     def _board(self) -> BoardGame:
@@ -89,7 +105,7 @@ class Learner:
         return self.game
 
     def _optimizer_of(self, name: str) -> optax.GradientTransformation:
-        return self.tuple_optimizer if self.tuple_optimizer and name == VALUE else self.optimizer
+        return self.tuples.optimizer if self.tuples and name == VALUE else self.optimizer
 
     def init(self, key: Array) -> Learning:
         variables = init_variables(self.game, self.module, key, values=self._module_has_value)
@@ -98,8 +114,8 @@ class Learner:
             name: optax.tree.zeros_like(start) if name in self.apprentices[1:] else start
             for name in self.policy_names
         }
-        if self.tuple_optimizer is not None:
-            params[VALUE] = blank_parameters(self._board)
+        if self.tuples is not None:
+            params[VALUE] = blank_parameters(self._board, self.tuples.large)
         empty = replay.empty_replay(blank_sample(self.game), self.config.buffer_size)
         return Learning(
             variables=variables | {"params": params},
@@ -122,7 +138,8 @@ class Learner:
         return bind(self.game, self.module, self.variables_of(variables, name))
 
     def tuple_value(self, variables: Variables) -> TupleValue:
-        return bind_tuples(self._board, variables["params"][VALUE])
+        assert self.tuples is not None
+        return bind_tuples(self._board, variables["params"][VALUE], self.tuples.large)
 
     def absorb(
         self,
@@ -131,19 +148,14 @@ class Learner:
         records: Records,
         finished: Array,
         outcomes: Array,
+        cut: Array,
     ) -> Learning:
-        """Store the games that are `finished` bool[B], with player 0's `outcomes` [B]."""
-        own, players = records.by_player, records.moves.player  # [2, B, T], [B, T]
-        counts = own.sum(axis=2).T.astype(jnp.float32)  # [B, 2]
-        samples = records.moves.sample._replace(
-            outcome=(outcomes[:, None] * (1 - 2 * players)).astype(jnp.float32),
-            duration=jnp.take_along_axis(counts, players, axis=1),
-            correction=importance.exploration_weights(records.moves.ratio),
-        )
-        valid = (own & finished[None, :, None]).reshape(2, -1)
+        """Store the games that are `finished` or `cut` short [B], with player 0's `outcomes`."""
+        bootstrap = None if self.tuples is None else self.bootstrap
+        samples = records.closed(outcomes, cut * self.config.stagger / 2, bootstrap)
         learning = learning._replace(
-            buffers=jax.vmap(replay.store, (0, None, 0))(learning.buffers, _flat(samples), valid),
-            durations=importance.track_durations(learning.durations, counts, finished),
+            buffers=records.stored_in(learning.buffers, samples, finished | cut),
+            durations=importance.track_durations(learning.durations, records.counts, finished),
         )
         if not self.config.cee:
             return learning
@@ -167,7 +179,7 @@ class Learner:
         # The loop only reads the samples, so it does not carry them.
         light, keys = _holding(learning, None), jax.random.split(key, updates)
         light, metrics = lax.scan(functools.partial(update, self._update), light, keys)
-        if self.tuple_optimizer is not None:
+        if self.tuples is not None:
             keys = jax.random.split(jax.random.fold_in(key, updates), _TUPLE_UPDATES)
             light, errors = lax.scan(functools.partial(update, self._update_tuples), light, keys)
             metrics |= errors
@@ -216,7 +228,7 @@ class Learner:
         batch, weights, turns = devices.own((batch, weights.ravel(), turns))
 
         def losses(params: dict[str, Any]) -> tuple[dict[str, Array], Any]:
-            values = bind_tuples(self._board, params[VALUE])(batch.states, turns)
+            values = self.tuple_value({"params": params})(batch.states, turns)
             loss = (weights * self.objective.of_values(values, batch)).mean()
             return {VALUE: loss}, ({f"{VALUE}_loss": loss}, None)
 

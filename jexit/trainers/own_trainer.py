@@ -1,4 +1,4 @@
-"""A trainer that the user wrote: any object with the members that docs/extending.md lists."""
+"""A trainer that the user wrote: any object with the members that docs/own-method.md lists."""
 
 import copy
 import dataclasses
@@ -27,7 +27,7 @@ _REQUIRED = {
     "step": "step(state), the next state and a dictionary of metrics",
     "policy": "policy(variables, name), a function from states to logits",
 }
-_OPTIONAL = "grow", "measure", "shardings", "search_options", "contests", "charts"
+_OPTIONAL = "grow", "measure", "shardings", "search_options", "contests", "charts", "title", "about"
 # What a stored run gives only with the user's class, if that has its own of these members.
 _BEHIND = {
     "policy": ("policy", "_policy"),

@@ -48,11 +48,16 @@ class SelfPlayState(NamedTuple):
 class SelfPlay(Trainer):
     """A step makes one move in every game, and `updates_per_move` updates for each."""
 
+    about: Mapping[str, str] = {
+        "tspg": "Adjusts the main policy to play the moves that the search values most, by the "
+        "tree-search policy gradient. It is meant for play with no search.",
+        "explorer": "Steers self-play towards positions where the main policy errs.",
+    }
     charts: Mapping[str, tuple[str, str]] = {
         "tspg_loss": ("TSPG objective", "Minus the search's value of the TSPG policy's moves."),
         "effective_sample_size": (
             "Effective sample size",
-            "Of a player's batch, after its weights.",
+            "How many equally weighted positions a batch is worth.",
         ),
     }
     _split_fields = "positions", "trees"
@@ -65,7 +70,7 @@ class SelfPlay(Trainer):
         *,
         reuse: bool,
         expert: Expert | None,
-        solve: bool,
+        tree_parts: Mapping[str, Any],
         **own_parts: Any,
     ) -> None:
         require_perfect_information(learner.game)
@@ -73,7 +78,7 @@ class SelfPlay(Trainer):
         self.module, self.policy_names = learner.module, learner.policy_names
         self.objective, self._learner = learner.objective, learner
         self._expert, self._reuse = expert, reuse and expert is None
-        self._solve = solve
+        self._tree_parts = tree_parts  # keywords of `new_tree`
         self._max_moves = self.config.max_game_moves or self.game.max_moves
         self._require_workable(self.module, own_parts["optimizer"])
         if expert is not None:
@@ -91,12 +96,15 @@ class SelfPlay(Trainer):
         game, lanes = self.game, self.config.parallel_games
         key, module_key = jax.random.split(key)
         start = deal(game, jax.random.fold_in(key, 1), first_positions(game, lanes))
+        cuts = np.ceil(np.arange(lanes) * (self.config.stagger / lanes))
         return SelfPlayState(
             key=jax.random.key_data(key),
             games=jnp.int32(0),
             positions=start.states,
             trees=self._new_trees(lanes) if self._reuse else None,
-            records=empty_records(game, lanes, self._max_moves)._replace(chance_moves=start.moves),
+            records=empty_records(game, lanes, self._max_moves)._replace(
+                chance_moves=start.moves, cut_at=jnp.asarray(cuts, jnp.int32)
+            ),
             learning=self._learner.init(module_key),
         )
 
@@ -122,7 +130,7 @@ class SelfPlay(Trainer):
     def _new_trees(self, lanes: int) -> Tree:
         capacity = _TREE_BUDGETS * self.config.simulations + 1
         with unchecked():  # `memory_needed` counts them
-            return new_tree(self.game, lanes, capacity, priors=True, solve=self._solve)
+            return new_tree(self.game, lanes, capacity, priors=True, **self._tree_parts)
 
     def _working_bytes(self) -> float:
         trees = size_in_bytes(jax.eval_shape(lambda: self._new_trees(self._own_lanes)))
@@ -148,18 +156,22 @@ class SelfPlay(Trainer):
         )
         records = state.records.append(moves, made, dealt)
         finished = over | (records.lengths + records.chance_moves >= self._max_moves)
-        learning = self._learner.absorb(devices, state.learning, records, finished, margin(returns))
+        cut = ~finished & made & (records.lengths == records.cut_at)
+        outcomes = jnp.where(cut, moves.sample.value * (1 - 2 * moves.player), margin(returns))
+        learning = self._learner.absorb(devices, state.learning, records, finished, outcomes, cut)
+        ended = finished | cut
         updates = math.ceil(config.updates_per_move * config.parallel_games)
         learning, metrics = self._learner.train(devices, learning, learn_key, updates)
 
         state = SelfPlayState(
             key=jax.random.key_data(key),
             games=state.games + finished.sum(dtype=jnp.int32),
-            positions=select(devices.own(finished), fresh.states, after.states),
+            positions=select(devices.own(ended), fresh.states, after.states),
             trees=trees,
             records=records._replace(
-                lengths=jnp.where(finished, 0, records.lengths),
-                chance_moves=jnp.where(finished, opening, records.chance_moves),
+                lengths=jnp.where(ended, 0, records.lengths),
+                chance_moves=jnp.where(ended, opening, records.chance_moves),
+                cut_at=jnp.where(ended, 0, records.cut_at),
             ),
             learning=learning,
         )
@@ -197,7 +209,7 @@ class SelfPlay(Trainer):
 
         values = jnp.where(made, advice.values, 0)
         moves = Move(
-            sample=Sample(positions, targets, q_values, values, actions, unknown, unknown, unknown),
+            sample=Sample(positions, targets, q_values, values, actions, *[unknown] * 4),
             player=jax.vmap(game.current_player)(positions),
             edge=edges,
             ratio=jnp.where(made, expert[played] / behaviour[played], 1),

@@ -35,6 +35,11 @@ def self_play(
 
     Args:
       parallel_games: the most games at a time; by default what suits the back end.
+
+    Example:
+      >>> data = jexit.self_play(jexit.PolicyAgent(jexit.make("hex_3")), jax.random.key(0), 4)
+      >>> data.targets.shape[1], sorted(set(data.game_numbers.tolist()))
+      (9, [0, 1, 2, 3])
     """
     if isinstance(agent, HostAgent) or not hasattr(agent, "act"):
         raise InputError(

@@ -26,7 +26,7 @@ Arrays = dict[str, np.ndarray]  # by dotted name; one with no entries may be lef
 
 _WIDTHS = "stored_edges"  # int32[rows]: how many of each row's edges are stored
 # What a state stored before these fields existed stands for, by the last part of their names.
-_ADDED = {"action": -1, "chance_moves": 0, "move_counts": 0}
+_ADDED = {"action": -1, "chance_moves": 0, "move_counts": 0, "last": -1, "aim": 0, "cut_at": 0}
 
 
 class Misfit(Exception):

@@ -16,6 +16,8 @@ from jexit.trainers.episodes import draw_moves
 from run_folders import last_state, stored
 from toy_games import lane
 
+pytestmark = pytest.mark.slow
+
 KEY, GAME = jax.random.key(0), jexit.make("hex", size=3)
 OPTIONS = {
     "simulations": 60,

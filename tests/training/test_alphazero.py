@@ -6,6 +6,8 @@ import pytest
 import jexit
 from toy_games import TableWithValue, TreeGame
 
+pytestmark = pytest.mark.slow
+
 GAME = TreeGame(seed=5)
 CHILDREN, MOVERS, _ = GAME.table
 

@@ -12,6 +12,8 @@ from jexit.policies.linear import pattern_set
 from jexit.trainers.balance import ERROR, LEARNERS
 from toy_games import Table, TreeGame
 
+pytestmark = pytest.mark.slow
+
 KEY = jax.random.key(0)
 
 

@@ -11,6 +11,8 @@ import pytest
 import jexit
 from toy_games import Table, TableWithValue
 
+pytestmark = pytest.mark.slow
+
 KEY = jax.random.key(0)
 START, CHOICE, ROLL, REPLY = range(4)
 

@@ -20,6 +20,8 @@ from jexit.search.devices import ONE_DEVICE, SHARED, DeviceGroup
 from jexit.trainers.methods import CONFIGS, trainer_class
 from toy_games import TableWithValue, TreeGame
 
+pytestmark = pytest.mark.slow
+
 KEY = jax.random.key(0)
 SMALL = {"simulations": 4, "parallel_games": 8, "games": 16}
 NETWORK = {"batch_size": 5, "blocks": 0, "channels": 2}

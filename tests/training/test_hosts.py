@@ -14,6 +14,8 @@ from jexit.cli.main import main
 from jexit.runs.folder import RunFolder
 from run_folders import stored
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {
     "method": "alphazero",
     "games": 120,

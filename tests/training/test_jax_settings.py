@@ -11,6 +11,8 @@ from jexit.trainers.methods import CONFIGS, trainer_class
 from run_folders import stored
 from toy_games import TableWithValue, TreeGame
 
+pytestmark = pytest.mark.slow
+
 EXTRAS = {"exit": {"wed": True, "per": True, "cee": True}, "alphazero": {"tspg": True}}
 
 

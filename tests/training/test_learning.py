@@ -9,6 +9,8 @@ import pytest
 import jexit
 from toy_games import stack
 
+pytestmark = pytest.mark.slow
+
 GAME = jexit.make("connect_four", columns=5, rows=4)
 
 
@@ -79,4 +81,6 @@ def test_the_published_preset_has_the_plain_defaults_and_the_strong_one_follows_
     usual, deep, short = for_hex(), for_hex(simulations=640), for_hex(games=100)
     assert usual.value and usual.solve and not for_hex(value=False).value
     assert deep.games * deep.simulations == usual.games * usual.simulations
+    assert usual.cues and not for_hex(max_patterns=47).cues
+    assert jexit.ExItConfig.for_game("reversi", playouts="ce").playout_weight > 0
     assert (short.games_per_pattern, short.updates_per_move) == (1, 1)

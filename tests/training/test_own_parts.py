@@ -12,6 +12,8 @@ from jexit.jobs.options import method_and_options
 from jexit.policies.linear import pattern_set
 from toy_games import Table, TableWithValue, TreeGame, first_positions, lane
 
+pytestmark = pytest.mark.slow
+
 KEY, GAME, HEX = jax.random.key(0), TreeGame(seed=5), jexit.make("hex_3")
 SMALL = {"simulations": 4, "parallel_games": 4, "buffer_size": 64, "batch_size": 8}
 

@@ -14,6 +14,8 @@ from run_folders import stored
 from sixth_method import Winners, WinnersConfig
 from toy_games import Table, TreeGame
 
+pytestmark = pytest.mark.slow
+
 GAME = TreeGame(seed=5)
 CONFIG = WinnersConfig(
     games=640, parallel_games=16, checkpoint_every=320, simulations=2, curve_games=0, final_games=0
@@ -33,11 +35,11 @@ def test_a_sixth_method_trains_resumes_and_reports(tmp_path):
     assert main(["report", str(whole.folder)]) == 0  # with neither the game nor the trainer
     for text in (
         "by winners",
-        "table scores",
-        "Tables, Elo",
+        "table against random",
+        "Tables",
         "simulations each",
-        "at equal time",
-        "<td>rate</td>",
+        "Equal time",
+        "<span>rate</span>",
     ):
         assert text in report.read_text(encoding="utf-8")
     assert {"table", "random"} in [{m["first"], m["second"]} for m in whole.evaluation()["matches"]]

@@ -15,6 +15,8 @@ from jexit.runs.folder import RunFolder
 from run_folders import stored
 from toy_games import Table, TreeGame
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {
     "games": 160,
     "simulations": 6,

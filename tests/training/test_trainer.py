@@ -14,6 +14,8 @@ from jexit.search.devices import ONE_DEVICE
 from jexit.search.tree import legal_edges
 from toy_games import Table, Treadmill, TreeGame
 
+pytestmark = pytest.mark.slow
+
 KEY = jax.random.key(0)
 HEX = jexit.make("hex", size=3)
 ALL_THREE = {"wed": True, "per": True, "cee": True}
