@@ -19,6 +19,8 @@ from jexit_envs.sharding import on_own_lanes
 
 
 class Decision(NamedTuple):
+    """What an agent's `act` returns for B games."""
+
     actions: Array  # int32[B]
     weights: Array  # float32[B, A]: the distribution behind them
     resign: Array | None = None  # bool[B]: where the agent gives up, and so loses

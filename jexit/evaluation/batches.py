@@ -36,16 +36,18 @@ def devices_for(lanes: int) -> DeviceGroup:
     return DeviceGroup.of(suitable_devices(lanes), lanes)
 
 
+def memory_bytes(agent: Agent, lanes: int) -> int:
+    """Of what it remembers, on each device."""
+    devices = devices_for(lanes).count
+    share = jax.eval_shape(lambda: first_positions(agent.game, lanes // devices))
+    with side_by_side(devices):
+        return size_in_bytes(jax.eval_shape(lambda states: agent.start(states), share))
+
+
 def require_room(agents: Sequence[Agent | HostAgent], lanes: int) -> None:
     """Refuse, with no compiling, searches that do not suit the game or any two that do not fit."""
     devices = devices_for(lanes).count
-
-    def memory_bytes(agent: Agent) -> int:
-        share = jax.eval_shape(lambda: first_positions(agent.game, lanes // devices))
-        return size_in_bytes(jax.eval_shape(lambda states: agent.start(states), share))
-
-    with side_by_side(devices):
-        sizes = [memory_bytes(agent) for agent in agents if not isinstance(agent, HostAgent)]
+    sizes = [memory_bytes(agent, lanes) for agent in agents if not isinstance(agent, HostAgent)]
     larger, smaller = sorted([*sizes, 0, 0], reverse=True)[:2]
     require_memory(
         backend().table_copies * larger + smaller,  # only one agent acts at a time

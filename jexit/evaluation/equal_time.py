@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jexit.errors import InputError, require_between
-from jexit.evaluation.batches import devices_for, require_room
+from jexit.evaluation.batches import devices_for, memory_bytes, require_room
 from jexit.evaluation.players import CompiledPlayer
 from jexit.evaluation.referee import NOBODY, REFEREE, Referee
 from jexit_envs.game import Game, State, select
@@ -19,7 +19,8 @@ from jexit_envs.game import Game, State, select
 MS_PER_MOVE_RANGE = 0.001, 10**6
 _MOST_SIMULATIONS = 2**21
 _BATCHES, _POSITIONS = 4, 32  # a trial searches at least so many of each
-_TRIALS, _GROWTH, _CLOSE = 6, 16, 1.5  # trials end within the factor `_CLOSE` of the time
+_TRIALS, _GROWTH, _CLOSE = 6, 16, 1.4  # trials end within the factor `_CLOSE` of the time
+_FASTEST, _COPIED = 10**6, 3 * 10**8  # about the most simulations, and bytes, in a second
 
 
 def budget_of(agent: Any) -> int | None:
@@ -53,9 +54,7 @@ def at_equal_time(agents: Sequence[Any], ms_per_move: float, games: int, lanes: 
 
 def ms_taken(agent: Any, games: int, lanes: int) -> float:
     """The `ms_per_move` of an agent as it is, to two digits. It compiles only what a match does."""
-    batches = sample_positions(agent.game, games, lanes)
-    _mean_seconds(agent, batches[:1], lanes)  # it compiles
-    ms = 1000 * _mean_seconds(agent, batches, lanes, in_play=True) / lanes
+    ms = 1000 * _seconds_in_play(agent, sample_positions(agent.game, games, lanes), lanes) / lanes
     return float(f"{np.clip(ms, *MS_PER_MOVE_RANGE):.2g}")
 
 
@@ -90,28 +89,41 @@ def _random_games(game: Game, lanes: int) -> Iterator[tuple[State, np.ndarray]]:
 
 def _calibrate(agent: Any, batches: list[State], lanes: int, seconds: float) -> int:
     def scaled(simulations: int, ratio: float) -> int:
-        return int(np.clip(round(simulations * min(ratio, _GROWTH)), 1, _MOST_SIMULATIONS))
+        # Two digits are all that a timing holds, and like agents then share a compilation.
+        rounded = round(float(f"{simulations * min(ratio, _GROWTH):.2g}"))
+        return int(np.clip(rounded, 1, _MOST_SIMULATIONS))
 
-    probe, simulations, middle = _Probe(agent, lanes), 4, [batches[len(batches) // 2]]
+    probe, simulations, middle = _Probe(agent, lanes, seconds), 4, [batches[len(batches) // 2]]
     for _ in range(_TRIALS):  # rough ones, on one batch
         ratio = seconds / probe.seconds(simulations, middle)
         simulations = scaled(simulations, ratio)
         if 1 / 4 < ratio < 4 or simulations in (1, _MOST_SIMULATIONS):
             break
+    simulations = scaled(simulations, seconds / probe.seconds(simulations, batches, in_play=True))
+    # The last word has the match's own program, whose memory is of the right size.
     for _ in range(_TRIALS):
-        tried, ratio = simulations, seconds / probe.seconds(simulations, batches, in_play=True)
-        simulations = scaled(tried, ratio)
-        if simulations == tried or 1 / _CLOSE < ratio < _CLOSE:
+        ratio = seconds / _seconds_in_play(with_budget(agent, simulations), batches, lanes)
+        if 1 / _CLOSE < ratio < _CLOSE or scaled(simulations, ratio) == simulations:
             break
-    # Two digits are all that a timing holds, and like agents then share a compilation.
-    return min(int(float(f"{simulations:.2g}")), _MOST_SIMULATIONS)
+        simulations = scaled(simulations, ratio)
+    return simulations
+
+
+def _seconds_in_play(agent: Any, batches: list[State], lanes: int) -> float:
+    require_room([agent], lanes)
+    _mean_seconds(agent, batches[:1], lanes)  # it compiles
+    return _mean_seconds(agent, batches, lanes, in_play=True)
 
 
 class _Probe:
     """Times an agent at any budget. The budget is traced, and only a larger memory compiles."""
 
-    def __init__(self, agent: Any, lanes: int) -> None:
+    def __init__(self, agent: Any, lanes: int, seconds: float) -> None:
         self._agent, self._lanes = agent, lanes
+        # Each room is compiled, so the first should serve, and yet be quick to copy.
+        each = memory_bytes(with_budget(agent, 1), lanes) / 1.5  # three nodes
+        most = min(seconds / lanes * _FASTEST, _COPIED * seconds / max(each, 1))
+        self._first = 1 << int(np.clip(np.log2(max(most, 1)), 4, 14))
         self._room = 0  # the simulations for which the agent's memory is sized
         self._idle = 0.0  # seconds of a call with no simulation
 
@@ -120,11 +132,9 @@ class _Probe:
         if not takes_traced_budget(self._agent):  # an agent of the user's own
             self._resize(simulations, batches[0], None)
             return _mean_seconds(self._agent, batches, self._lanes, None, in_play)
-        if simulations > self._room:
-            # The first size serves most searches with learning.
-            first = min(max(2**15 * devices_for(self._lanes).count // self._lanes, 16), 1024)
+        if simulations > 2 * self._room:  # a memory holds two searches
             try:
-                self._resize(max(first, 1 << (simulations - 1).bit_length()), batches[0], 0)
+                self._resize(max(self._first, 1 << (simulations - 1).bit_length()), batches[0], 0)
             except InputError:  # there is no memory to spare
                 self._resize(simulations, batches[0], 0)
             self._idle = _mean_seconds(self._agent, batches[:1], self._lanes, 0)

@@ -96,6 +96,11 @@ def match(
 
     Raises:
       InputError: if an agent plays an illegal move, or its weights hold NaN.
+
+    Example:
+      >>> uct, random = (jexit.make_agent(jexit.make("hex_3"), name) for name in ("uct", "random"))
+      >>> jexit.match(uct, random, jax.random.key(0), games=16).win_rate > 0.5
+      True
     """
     game, lanes = first.game, num_lanes(games, parallel_games)
     if second.game != game:

@@ -22,8 +22,8 @@ from jexit_envs.fusion import WIDE_VECTORS
 from jexit_envs.game import State, select
 
 # About what compiling costs: for a search in simulations, and for re-rooting in bytes moved.
-_SEARCH_PRICE, _ADVANCE_PRICE = 10**6, 10**9
-_GUIDED_COST = 10  # of a simulation with learnt weights, in plain ones
+_SEARCH_PRICE, _ADVANCE_PRICE = 3 * 10**6, 3 * 10**9
+_GUIDED_COST = 5  # of a simulation with learnt weights, in plain ones
 
 
 class Moves(NamedTuple):
