@@ -2,15 +2,18 @@
 
 import contextlib
 import os
+import sys
 import textwrap
 from pathlib import Path
 
 import numpy as np
+from rich.console import Console
 
 from jexit.cli.move_advice import advise, legal_names
 from jexit.errors import InputError
 from jexit.evaluation.agents import Agent
 from jexit.evaluation.duel import Duel, Move
+from jexit.evaluation.host_agent import HostAgent
 from jexit.formats import files
 from jexit.formats.move_lists import parse_moves, write_names
 from jexit_envs import CHANCE, BoardGame, diagrams
@@ -37,6 +40,7 @@ class TerminalGame:
     def __init__(self, duel: Duel, opponent: str, adviser: Agent) -> None:
         self._duel, self._game = duel, duel.game
         self._opponent, self._adviser = opponent, adviser
+        self._uncompiled = {"move", "hint"}
 
     def play(self) -> None:
         """Until the game ends, the person quits or the input does."""
@@ -86,6 +90,7 @@ class TerminalGame:
             if not self._game.hidden_information:
                 print(f"{self._told(duel.moves[-1])}.", flush=True)
             return
+        self._warn_of_compiling("move")
         duel.play_agent()
         if not duel.resigned:
             print(f"{self._told(duel.moves[-1])}.", flush=True)
@@ -147,6 +152,7 @@ class TerminalGame:
 
     def _hint(self) -> None:
         game, state = self._game, self._duel.state
+        self._warn_of_compiling("hint")
         weights = self._duel.hint(self._adviser)
         if isinstance(game, BoardGame):
             print(f"\n{diagrams.heat_diagram(game, state, weights)}\n")
@@ -155,11 +161,16 @@ class TerminalGame:
             "Hint:", ", ".join(f"{game.action_to_string(state, a)} {weights[a]:.0%}" for a in best)
         )
 
+    def _warn_of_compiling(self, what: str) -> None:
+        if what in self._uncompiled and not isinstance(self._adviser, HostAgent):
+            print(f"Compiling: only the first {what} takes this long.", file=sys.stderr, flush=True)
+            self._uncompiled.remove(what)
+
     def _show(self) -> None:
         duel, game = self._duel, self._game
         if isinstance(game, BoardGame):
             last = [host_moves(game, m.before).targets[m.action] for m in duel.moves[-1:]]
-            picture = diagrams.diagram(game, duel.state, marked=last)
+            picture = diagrams.diagram(game, duel.state, marked=last, coloured=_wants_colour())
         elif isinstance(game, HiddenGame):
             picture = game.to_text(duel.state, duel.seat).replace(" | ", "\n")
         else:
@@ -203,6 +214,11 @@ def require_new_file(path: Path) -> None:
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"cannot write to the folder {path.parent}")
+
+
+def _wants_colour() -> bool:
+    console = Console()
+    return console.color_system is not None and not (console.no_color or console.legacy_windows)
 
 
 def _read(prompt: str) -> str:

@@ -37,7 +37,7 @@ class Train(Options):
         game = open_game(self.game)
         method, options = method_and_options(game, self.method, self.config, flags)
         from jexit.jobs.train import train
-        from jexit.reports.run_report import summarize
+        from jexit.reports.run_summary import summarize
 
         run = train(
             game,

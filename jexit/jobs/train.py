@@ -63,6 +63,12 @@ def train(
       devices: how many to use.
       options: the fields of the method's config, such as `games` and `simulations`. In ExIt and
         AlphaZero, `expert` may be a function (key, states, policy) -> (targets, Q values).
+
+    Example:
+      >>> quick = {"games": 16, "curve_games": 0, "final_games": 0, "progress": False}
+      >>> run = jexit.train("hex_3", "runs/first", simulations=8, parallel_games=8, **quick)
+      >>> run.policy_names
+      ('ce', 'tspg', 'double')
     """
     parts = {"module": module, "optimizer": optimizer, "losses": losses, "weights": weights}
     if callable(options.get("expert")):

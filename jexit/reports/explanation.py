@@ -1,5 +1,6 @@
 """An explanation of a policy, as text for a terminal and as HTML."""
 
+import functools
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,9 +8,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jexit.evaluation.effects import Effect, pattern_effects
+from jexit.evaluation.effects import Effect, matching_instances, pattern_effects
 from jexit.evaluation.shares import Position, examine
-from jexit.policies import portraits
+from jexit.policies import pattern_pictures, portraits
 from jexit.policies.interface import Policy
 from jexit.policies.linear import BoundPatterns
 from jexit.policies.patterns import Pattern
@@ -65,12 +66,14 @@ class Explanation:
         if isinstance(self.game, BoardGame) and (cards := self._cards()):
             heading, caption = self._introduction()
             blocks.append(f"{heading}\n{textwrap.fill(caption, _COLUMNS)}")
-            pictures = [portraits.pattern_text(self.game, card.pattern) for card in cards]
+            mover = None if self.position is None else int(self.position.state.player)
+            pictures = [portraits.pattern_text(self.game, card.pattern, mover) for card in cards]
             indent = 3 + max(len(line) for picture in pictures for line in picture.splitlines())
             for picture, card in zip(pictures, cards, strict=True):
                 lines = [textwrap.fill(line, max(_COLUMNS - indent, 40)) for line in card.lines]
                 blocks.append(side_by_side(picture, "\n".join([card.title, *lines]), indent))
-            blocks.append(textwrap.fill(portraits.TEXT_LEGEND, _COLUMNS))
+            legend = portraits.TEXT_LEGEND if mover is None else portraits.BOARD_LEGEND
+            blocks.append(textwrap.fill(legend, _COLUMNS))
         return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
@@ -84,19 +87,29 @@ class Explanation:
             yield html.section(f"What {name} plays", caption, picture, wide=True)
         if isinstance(self.game, BoardGame) and (cards := self._cards()):
             heading, caption = self._introduction(name)
-            drawn = (
-                html.card(portraits.pattern_svg(self.game, card.pattern), *card[1:])
-                for card in cards
+            if self.position is None:
+                legend = pattern_pictures.LEGEND
+                draw = functools.partial(pattern_pictures.pattern_svg, self.game)
+            else:
+                legend, move = (
+                    pattern_pictures.BOARD_LEGEND,
+                    (self.position.state, self.position.action),
+                )
+                draw = functools.partial(pattern_pictures.match_svg, self.game, *move)
+            drawn = (html.card(draw(card.pattern), *card[1:]) for card in cards)
+            yield html.section(
+                heading,
+                f"{caption} {legend}",
+                html.deck(drawn, large=self.position is not None),
+                wide=True,
             )
-            caption = f"{caption} {portraits.SVG_LEGEND}"
-            yield html.section(heading, caption, html.deck(drawn), wide=True)
 
     def _introduction(self, name: str = "the policy") -> tuple[str, str]:
         if self.position is None:
             return f"The patterns that matter most to {name}", (
-                f"Of {len(self.patterns)}, ranked by their effect: how far the policy would be "
-                f"from itself without that one weight (the mean KL divergence over "
-                f"{self.num_positions:,} positions of its own play, with some slips)."
+                f"The players, x who starts and o, have {len(self.patterns)} different patterns. "
+                "A pattern's effect is how much the policy would change without it (the mean KL "
+                f"divergence over {self.num_positions:,} positions of its own play, with slips)."
             )
         state, odds, action, logit, shares = self.position
         rest = shares[self.top :]
@@ -111,15 +124,17 @@ class Explanation:
         if self.position is None:
             ranked = enumerate(self.patterns[: self.top], start=1)
             return [_effect_card(self.game, rank, effect) for rank, effect in ranked]
-        legal = len(self.game.legal_actions(self.position.state))
+        state, _, action, _, shares = self.position
+        legal, shown = len(self.game.legal_actions(state)), shares[: self.top]
+        placed = matching_instances(self.game, state, action, [share.pattern for share in shown])
         return [
             _Card(
                 pattern,
-                f"{weight:+.2f}  {portraits.describe(self.game, pattern)}",
+                f"{weight:+.2f}  {portraits.caption(self.game, pattern)}".strip(),
                 [f"Active for {moves} of the {legal} legal moves."],
                 int(np.sign(weight)) * (moves < legal),
             )
-            for pattern, weight, moves in self.position.shares[: self.top]
+            for pattern, (_, weight, moves) in zip(placed, shown, strict=True)
         ]
 
     def _likeliest(self, position: Position) -> str:
@@ -168,7 +183,7 @@ def _effect_card(game: BoardGame, rank: int, effect: Effect) -> _Card:
         f"A choice in {effect.frequency:.0%} of positions; played in {effect.played:.0%} of those, "
         f"{effect.played_without:.0%} without the weight.",
     ]
-    title = f"{rank}. {verdict}. {portraits.describe(game, effect.pattern)}"
+    title = f"{rank}. {verdict}. {portraits.caption(game, effect.pattern)}".strip()
     return _Card(effect.pattern, title, lines, sign)
 
 

@@ -1,15 +1,15 @@
 """The few kinds of chart that reports use, as inline SVG."""
 
 import io
+import itertools
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
@@ -20,10 +20,10 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
-    "axes.prop_cycle": cycler(
-        color=["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555"]
-    ),
 }
+# Okabe and Ito's, which the colour-blind can tell apart, and two more.
+COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c510a"
+GREY = "#777777"
 _LABEL_LENGTH = 32
 
 
@@ -34,20 +34,27 @@ class Curve(NamedTuple):
 
 
 def line_chart(
-    curves: Mapping[str, Curve], x_label: str, y_label: str, *, rates: bool = False
+    curves: Mapping[str, Curve],
+    x_label: str,
+    y_label: str,
+    *,
+    rates: bool = False,
+    colours: Mapping[str, str] | None = None,
 ) -> str:
     """With `rates`, the y axis is in per cent and marks an even score."""
 
     def draw(axes: Axes) -> None:
         lines = []
-        for curve in curves.values():
+        for curve, colour in zip(curves.values(), _coloured(curves, colours or {}), strict=True):
             lines += axes.plot(
-                curve.x, curve.y, marker="o" if np.size(curve.x) < 30 else "", markersize=3
+                curve.x,
+                curve.y,
+                marker="o" if np.size(curve.x) < 30 else "",
+                markersize=3,
+                color=colour,
             )
             if curve.band is not None:
-                axes.fill_between(
-                    curve.x, *curve.band, color=lines[-1].get_color(), alpha=0.15, linewidth=0
-                )
+                axes.fill_between(curve.x, *curve.band, color=colour, alpha=0.15, linewidth=0)
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))  # long numbers fit
         if rates:
             axes.axhline(0.5, color="#999999", linewidth=0.8, linestyle=":")
@@ -60,11 +67,11 @@ def line_chart(
     return _svg(draw)
 
 
-def histogram(samples: Mapping[str, np.ndarray], x_label: str) -> str:
+def histogram(samples: Mapping[str, np.ndarray], x_label: str, colours: Mapping[str, str]) -> str:
     def draw(axes: Axes) -> None:
         bins = np.histogram_bin_edges(np.concatenate(list(samples.values())), 40).tolist()
-        for name, values in samples.items():
-            axes.hist(values, bins, histtype="step", linewidth=1.5, label=name)
+        for name, colour in zip(samples, _coloured(samples, colours), strict=True):
+            axes.hist(samples[name], bins, histtype="step", linewidth=1.5, label=name, color=colour)
         axes.set(xlabel=x_label, ylabel="count")
         axes.legend()
 
@@ -88,6 +95,12 @@ def heat_map(names: Sequence[str], rates: np.ndarray) -> str:
             )
 
     return _svg(draw, scale=max(1, len(names) / 6))
+
+
+def _coloured(names: Iterable[str], colours: Mapping[str, str]) -> list[str]:
+    """A name that has no colour gets one that nobody has, while there are any."""
+    spare = itertools.cycle([each for each in COLOURS if each not in colours.values()] or COLOURS)
+    return [colours.get(name) or next(spare) for name in names]
 
 
 def _label(name: str) -> str:

@@ -8,7 +8,8 @@ _STYLE = """
 .jexit { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 66rem;
          padding: .5rem 1rem; box-sizing: border-box }
 body > .jexit { margin: 1.5rem auto }
-.jexit h1 { margin: .5rem 0 0 } .jexit h2 { font-size: 1.05rem; margin: 0 }
+.jexit h1 { margin: .5rem 0; font-size: 1.7rem; line-height: 1.2; overflow-wrap: anywhere }
+.jexit section { min-width: 0 } .jexit h2 { font-size: 1.05rem; margin: 0 }
 .jexit p { margin: .25rem 0 .75rem } .jexit section p { color: #555; font-size: .9rem }
 .jexit .parts { display: grid; gap: 2rem; margin-top: 1rem;
                 grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
@@ -17,13 +18,19 @@ body > .jexit { margin: 1.5rem auto }
 .jexit table { border-collapse: collapse; font-size: .9rem; color: #222 }
 .jexit td, .jexit th { padding: .15rem 1rem .15rem 0; border-bottom: 1px solid #e4e4e4;
                        text-align: left; background: white }
-.jexit td:first-child { overflow-wrap: anywhere }
+.jexit td:first-child { overflow-wrap: anywhere; min-width: 5rem }
 .jexit .deck { display: grid; gap: .75rem;
-               grid-template-columns: repeat(auto-fill, minmax(min(14rem, 100%), 1fr)) }
+               grid-template-columns: repeat(auto-fill, minmax(min(15rem, 100%), 1fr)) }
+.jexit .large { grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)) }
 .jexit .card { border: 1px solid #e4e4e4; border-top: 4px solid #999; border-radius: 4px;
                padding: .5rem .7rem; font-size: .9rem; line-height: 1.3 }
 .jexit .good { border-top-color: #0072b2 } .jexit .bad { border-top-color: #d55e00 }
 .jexit .card svg { display: block; margin: 0 auto .5rem }
+.jexit .swatch { display: inline-block; width: .9em; height: .9em; border-radius: 2px;
+                 margin-right: .4em; vertical-align: -.1em }
+.jexit .key td { vertical-align: top } .jexit .key td:first-child { white-space: nowrap }
+.jexit .columns { columns: 14rem; font-size: .9rem; overflow-wrap: anywhere }
+.jexit .columns span { color: #555 }
 .jexit .card p { font-size: .8rem; margin: .3rem 0 0 }
 """
 
@@ -63,14 +70,30 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f"<table>{line('th', headings)}{''.join(line('td', row) for row in rows)}</table>"
 
 
+def key(rows: Iterable[tuple[str, str, str]]) -> str:
+    """A table of (colour, name, what it stands for)."""
+    lines = (
+        f'<tr><td><span class="swatch" style="background: {colour}"></span>{name}</td>'
+        f"<td>{text}</td></tr>"
+        for colour, name, text in (map(html.escape, row) for row in rows)
+    )
+    return f'<table class="key">{"".join(lines)}</table>'
+
+
+def columns(pairs: Iterable[tuple[str, object]]) -> str:
+    """Names and their values, in as many columns as fit."""
+    lines = (f"<div><span>{html.escape(n)}</span> {html.escape(str(x))}</div>" for n, x in pairs)
+    return f'<div class="columns">{"".join(lines)}</div>'
+
+
 def card(part: str, title: str, lines: Iterable[str], sign: int) -> str:
     """A picture over its text, coloured as good for a `sign` of 1 and as bad for −1."""
     kind = {1: "card good", -1: "card bad", 0: "card"}[sign]
     return f'<div class="{kind}">{part}<b>{html.escape(title)}</b>{_paragraphs(lines)}</div>'
 
 
-def deck(cards: Iterable[str]) -> str:
-    return f'<div class="deck">{"".join(cards)}</div>'
+def deck(cards: Iterable[str], large: bool = False) -> str:
+    return f'<div class="deck{" large" * large}">{"".join(cards)}</div>'
 
 
 def _paragraphs(lines: Iterable[str]) -> str:

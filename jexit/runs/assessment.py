@@ -172,4 +172,5 @@ def _stored(first: str, second: str, result: MatchResult) -> dict[str, Any]:
     entropy = [
         [None if math.isnan(x) else round(x, 4) for x in row] for row in result.entropy.tolist()
     ]
-    return {"first": first, "second": second, **result.summary(), "entropy": entropy}
+    shown = {"first_game": result.moves[0]} if first == SEARCH else {}
+    return {"first": first, "second": second, **result.summary(), "entropy": entropy} | shown

@@ -85,7 +85,7 @@ class StoredRun:
         if not (stored := self.settings["outline"]):  # format 1 has only the built-in methods
             return Outline.of(self._trainer)
         try:
-            return Outline.parse([stored[name] for name in Outline._fields])
+            return Outline.parse(**stored)
         except (KeyError, IndexError, TypeError, ValueError, AttributeError):
             raise InputError(f"{self.folder / 'run.json'} is damaged: at 'outline'") from None
 
@@ -110,6 +110,11 @@ class StoredRun:
                 f"{self.folder} trained a module of your own: pass it again as `module=`"
             )
         require_kind(self.folder, self.settings, self.game.id, None)
+
+    @property
+    def seconds(self) -> float:
+        """Of training, up to the last checkpoint."""
+        return self._store.read_record(self._existing(None))["seconds"]
 
     def metrics(self) -> list[dict[str, Any]]:
         """The metrics of every training step up to the last checkpoint."""

@@ -26,18 +26,25 @@ class Outline(NamedTuple):
     policies: tuple[str, ...]
     headlines: tuple[tuple[str, str], ...]
     charts: dict[str, tuple[str, str]]
+    title: str
+    about: dict[str, str]
 
     @staticmethod
     def of(trainer: Trainer) -> "Outline":
-        return Outline.parse([trainer.policy_names, trainer.headlines, trainer.charts])
+        return Outline.parse(
+            trainer.policy_names, trainer.headlines, trainer.charts, trainer.title, trainer.about
+        )
 
     @staticmethod
-    def parse(parts: Any) -> "Outline":
-        policies, headlines, charts = parts
+    def parse(
+        policies: Any, headlines: Any, charts: Any, title: Any = "", about: Any = ()
+    ) -> "Outline":
         return Outline(
             (str(policies[0]), *map(str, policies[1:])),
             tuple((str(first), str(second)) for first, second in headlines),
             {str(name): (str(heading), str(text)) for name, (heading, text) in charts.items()},
+            str(title),
+            {str(name): str(text) for name, text in dict(about).items() if name in policies},
         )
 
 

@@ -11,6 +11,8 @@ from jexit.cli.games import Games
 from jexit.errors import InputError
 from jexit.evaluation.speed import Timing
 
+pytestmark = pytest.mark.slow
+
 
 def allocate_too_much(*_):
     jax.block_until_ready(jnp.zeros((2**25, 2**25)))

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -121,7 +122,7 @@ def test_a_stored_card_game_run_has_its_recorded_exploitability():
             "exit",
             [
                 "TSPG against cross-entropy",
-                "Payoffs",
+                "Who beats whom",
                 "Entropy",
                 "Weights",
                 "Effective sample size",
@@ -139,6 +140,28 @@ def test_the_report_stands_alone_and_keeps_names_as_text(jexit_says, tmp_path, m
     page = Page(folder / "report.html")
     assert page.is_self_contained() and page.tags.count("svg") >= len(headings)
     assert all(text in page.text for text in [HOSTILE, *headings])
+
+
+def test_a_report_explains_its_players_shows_a_game_and_omits_idle_options(jexit_says):
+    assert jexit_says("report", STORED / "exit", "--out", "run.html")[0] == 0
+    page, source = Page("run.html"), Path("run.html").read_text(encoding="utf-8")
+    for text in (
+        "Learning hex_3 by Expert Iteration",
+        "imitates the search",
+        "A game: ce against random",
+    ):
+        assert text in page.text
+    assert "<span>max_patterns</span>" in source and "<span>channels</span>" not in source
+    swatches = {n: c for c, n in re.findall(r'background: (#\w+)"></span>(\w+)', source)}
+    sections = {part.partition("<")[0]: part for part in source.split("<h2>")}
+    for heading, shown in (
+        ("Weights", {"ce", "tspg"}),
+        ("TSPG against cross-entropy", {"tspg", "double"}),
+        ("TSPG objective", {"tspg"}),
+    ):
+        assert {
+            name for name in ("ce", "tspg", "double") if swatches[name] in sections[heading]
+        } == shown
 
 
 def test_a_report_of_several_runs_has_bands_across_them(jexit_says):

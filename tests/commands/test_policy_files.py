@@ -12,6 +12,7 @@ from jexit.formats.policy_files import (
     PRETRAINED,
     pretrained_file,
     read_policies,
+    read_policy_file,
     write_policies,
 )
 from toy_games import after, random_positions, stack
@@ -94,14 +95,14 @@ def test_wrong_games_names_and_sizes_are_refused(tmp_path, refused):
 
 def test_every_board_game_has_a_pretrained_file_and_all_are_small():
     assert {pretrained_file(jexit.make(name)).stem for name in BOARD_IDS} == set(SHIPPED)
-    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 3 * 10**6
+    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 10**7
 
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_pretrained_file_is_written_back_as_it_was_read(name, tmp_path):
     text = (PRETRAINED / f"{name}.json").read_text()
-    policies = read_policies(jexit.make(name), PRETRAINED / f"{name}.json")
-    write_policies(tmp_path / "again.json", policies, json.loads(text)["made_by"])
+    policies, search = read_policy_file(jexit.make(name), PRETRAINED / f"{name}.json")
+    write_policies(tmp_path / "again.json", policies, json.loads(text)["made_by"], search)
     assert (tmp_path / "again.json").read_text() == text
 
 

@@ -10,18 +10,16 @@ from scipy.stats import entropy
 
 import jexit
 from jexit.evaluation.effects import Choices, tally
+from jexit.policies.pattern_pictures import pattern_svg
 from jexit.policies.patterns import (
-    EMPTY,
-    ENEMY,
-    FRIEND,
-    OFF,
     Anchor,
     Pattern,
     atomic_patterns,
     instances,
     pack,
 )
-from jexit.policies.portraits import describe, pattern_svg, pattern_text
+from jexit.policies.portraits import describe, pattern_text
+from jexit.policies.subjects import EMPTY, ENEMY, FRIEND, OFF
 from naive_patterns import activity
 
 FOUR, HEX, RACE = jexit.make("connect_four"), jexit.make("hex_7"), jexit.make("breakthrough_6")
@@ -111,6 +109,23 @@ def test_a_position_shows_a_heat_map_and_what_sets_the_move_apart(tactician):
     assert re.search(r"^ x   x   x  9\d   \.", text, re.MULTILINE)
     assert "+6.00  Makes 4 in a row" in text
     assert "the 1 not shown give +50.00" in text
+
+
+def test_a_position_has_each_pattern_as_it_matched_in_the_boards_colours():
+    policy = policy_of(FOUR, [[WIN], [BLOCK]], [[1], [5]])
+    found = jexit.explain(FOUR, policy, "d e d e d")
+    assert re.search(r"^ \* +\+5.00.*\n x .*\n x\n x$", repr(found), re.MULTILINE)
+    picture = re.search("<svg.*?</svg>", found._repr_html_().partition('class="card')[2])[0]
+    frames = [g[0].get("points") for g in ET.fromstring(picture) if g.get("stroke-width") == ".07"]
+    corners = np.array([[p.split(",") for p in frame.split()] for frame in frames], float)
+    assert sorted(corners.mean(axis=1).round().tolist()) == [[3, -2], [3, -1], [3, 0]]  # d1 to d3
+
+
+def test_a_caption_leaves_the_places_to_the_picture():
+    text = repr(
+        jexit.explain(HEX, policy_of(HEX, [[near(EMPTY + 1, (1, 1), (2, -1))]] * 2, [[1]] * 2))
+    )
+    assert "1. Good.\n" in text and "right" not in text
 
 
 def test_any_other_policy_gets_the_heat_map():

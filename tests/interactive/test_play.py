@@ -1,5 +1,6 @@
 import dataclasses
 import os
+import re
 import signal
 import xml.etree.ElementTree as ET
 from pathlib import Path
@@ -73,6 +74,25 @@ def test_the_agent_can_resign_and_the_end_can_be_undone(types, capsys):
     types("a", "a", "a", "undo", "b")
     assert against_counter(seat=1) == "a a c a e b"
     assert capsys.readouterr().out.count("counter resigns. You win.") == 2
+
+
+def test_the_pieces_have_colours_only_in_a_terminal_and_compiling_is_said_once(
+    types, capsys, monkeypatch
+):
+    def shown(**environment):
+        for name in "NO_COLOR", "FORCE_COLOR", "TTY_COMPATIBLE":
+            monkeypatch.delenv(name, raising=False)
+        for name, value in (environment | {"TERM": "xterm"}).items():
+            monkeypatch.setenv(name, value)
+        types("a", "a", "quit")
+        against_counter()
+        said = capsys.readouterr()
+        assert said.err.count("Compiling") == 1
+        return said.out
+
+    plain, coloured = shown(), shown(FORCE_COLOR="1")
+    assert "\x1b" not in plain and shown(FORCE_COLOR="1", NO_COLOR="1") == plain
+    assert "\x1b[1;34mx\x1b[0m" in coloured and re.sub("\x1b.*?m", "", coloured) == plain
 
 
 def test_a_win_is_told(types, capsys):

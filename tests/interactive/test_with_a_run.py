@@ -7,6 +7,8 @@ from nbclient import NotebookClient
 import jexit
 from jexit.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
