@@ -1,12 +1,12 @@
 """The figures of docs/results.md. Each shows the largest scale that has been run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import balancing
 import exit_oos
 import numpy as np
 import tspg
-from study import Result, by_scale
+from study import Result, largest
 
 from jexit.reports.figures import Curve, line_chart
 
@@ -40,21 +40,16 @@ def weights(game: str, units: list[Result]) -> str:
 TSPG_CHARTS = {chart.__name__: chart for chart in (policies, entropy, weights)}
 
 
-def largest(study: str, scales: Iterable[str], game: str) -> list[Result]:
-    """`scales` has the largest first."""
-    return next(iter(by_scale(study, scales, game).values()), [])
-
-
 def figures() -> Iterator[tuple[str, str]]:
     """The name and the SVG of each."""
     for game in tspg.PUBLISHED:
-        if units := largest("tspg", tspg.BUDGETS, game):
+        if units := largest("tspg", tspg.BUDGETS, game)[1]:
             for name, chart in TSPG_CHARTS.items():
                 yield f"{game}-{name}", chart(game, units)
-    for unit in largest("exit_oos", exit_oos.SCALES, "leduc_poker")[:1]:
+    for unit in largest("exit_oos", exit_oos.SCALES, "leduc_poker")[1][:1]:
         curves = {name: Curve(*np.array(points).T) for name, points in unit["nash_conv"].items()}
         yield "leduc_poker", line_chart(curves, "games of Leduc poker", "NashConv")
     for game in balancing.GAMES:
-        for unit in largest("balancing", balancing.SCALES, game)[:1]:
+        for unit in largest("balancing", balancing.SCALES, game)[1][:1]:
             curves = {name: Curve(unit["games"], own) for name, own in unit["errors"].items()}
             yield f"{game}-error", line_chart(curves, f"games of {game}", "squared error")

@@ -8,7 +8,7 @@ import argparse
 import json
 import platform
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +17,13 @@ import jax
 
 import jexit
 from jexit.cli.backend import start_jax
+from jexit.evaluation.equal_time import at_equal_time, with_budget
 from jexit.formats.files import write_text
 
 RESULTS = Path(__file__).parent / "results"
+RIVALS = "uct", "grave"
+UNMEASURED = {"checkpoint_every": 10**6, "curve_games": 0, "final_games": 0}
+MS_PER_MOVE, TIMED_GAMES, LANES = 10, 128, 32
 
 Result = dict[str, Any]
 
@@ -44,13 +48,30 @@ class Unit(NamedTuple):
     def train(self, name: str, **options: Any) -> jexit.Run:
         folder = self.folder / name
         resume = (folder / "run.json").exists()
-        return jexit.train(self.game, folder, resume=resume, seed=self.seed, **options)
+        options.setdefault("seed", self.seed)
+        return jexit.train(self.game, folder, resume=resume, **options)
 
     def match(self, first: Any, second: Any, games: int, label: int = 0) -> Result:
         """With no random opening, as published. Each `label` gives other random numbers."""
         key = jax.random.fold_in(jax.random.key(self.seed), label)
         played = jexit.match(first, second, key, games, opening_moves=0)
         return played.summary() | {"entropy": played.entropy.tolist()}
+
+    def against_plain_search(self, agents: Sequence[Any]) -> dict[str, list[Result]]:
+        """By rival, each agent's match at equal time. The agents differ only in their weights."""
+        rivals = [jexit.make_agent(self.game, name) for name in RIVALS]
+        timed, *rivals = at_equal_time([agents[0], *rivals], MS_PER_MOVE, TIMED_GAMES, LANES)
+
+        def play(number: int, rival: Any) -> Result:
+            agent, key = with_budget(agents[number], timed.num_simulations), jax.random.key(number)
+            played = jexit.match(agent, rival, key, TIMED_GAMES, parallel_games=LANES)
+            times = {"simulations": played.simulations, "measured_ms": played.measured_ms}
+            return played.summary() | times
+
+        return {
+            name: [play(number, rival) for number in range(len(agents))]
+            for name, rival in zip(RIVALS, rivals, strict=True)
+        }
 
 
 def main(
@@ -81,10 +102,10 @@ def results(study: str, scale: str) -> Iterator[Result]:
         yield json.loads(path.read_text(encoding="utf-8"))
 
 
-def by_scale(study: str, scales: Iterable[str], game: str) -> dict[str, list[Result]]:
-    """The results of a game's seeds, at those of `scales` that have some."""
-    found = {scale: [r for r in results(study, scale) if r["game"] == game] for scale in scales}
-    return {scale: units for scale, units in found.items() if units}
+def largest(study: str, scales: Iterable[str], game: str) -> tuple[str, list[Result]]:
+    """The first of `scales` at which a game has results, and those of its seeds."""
+    found = ((scale, [r for r in results(study, scale) if r["game"] == game]) for scale in scales)
+    return next((each for each in found if each[1]), ("", []))
 
 
 def _complete(unit: Unit, work: Callable[[Unit], Result], path: Path) -> None:

@@ -35,7 +35,7 @@ PROTOCOL: dict[str, Any] = {
 BUDGETS: dict[str, dict[str, Any]] = {
     "paper": {"games": 200, "simulations": 1600},
     "quick": {"games": 200, "simulations": 400},
-    # The step size of the paper's text, where the others have that of its authors' code.
+    # The step size of the paper's text. The others divide it, as its authors' code does.
     "undivided": {"games": 200, "simulations": 1600, "rate_per_pattern": False},
 }
 MATCH_GAMES = 40

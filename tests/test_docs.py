@@ -1,11 +1,12 @@
 """The manual's Python examples run, its links lead somewhere, and it is up to date."""
 
+import doctest
 import importlib
-import inspect
 import re
 import runpy
 from pathlib import Path
 
+import jax
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -13,13 +14,17 @@ from nbclient import NotebookClient
 import jexit
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {
+    path.relative_to(ROOT / "docs").as_posix(): path for path in sorted(ROOT.glob("docs/**/*.md"))
+}
+PAGES["README.md"] = ROOT / "README.md"
 
 
 def examples(name):
     return re.findall(r"^```python\n(.*?)^```", PAGES[name].read_text(), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if examples(name) and name != "tour.md"])
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -31,12 +36,13 @@ def test_examples_run(name, tmp_path, monkeypatch):
 def test_links_lead_to_files_and_headings(name):
     for target in re.findall(r"\]\((?!https?:)([^)]+)\)", PAGES[name].read_text()):
         file, _, anchor = target.partition("#")
-        text = (PAGES[name].parent / (file or name)).read_text()
+        text = (PAGES[name].parent / file if file else PAGES[name]).read_text()
         headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
         anchors = [re.sub(r"[^\w-]", "", heading.replace(" ", "-")) for heading in headings]
         assert not anchor or anchor in anchors, target
 
 
+@pytest.mark.slow
 def test_the_notebook_is_the_tour_and_runs(tmp_path, monkeypatch):
     maker = runpy.run_path(str(ROOT / "experiments" / "make_notebook.py"))
     assert maker["NOTEBOOK"].read_text(encoding="utf-8") == maker["notebook"]()
@@ -49,19 +55,45 @@ def test_the_notebook_is_the_tour_and_runs(tmp_path, monkeypatch):
     assert sum("4 in a row" in data.get("text/html", "") for data in shown) == 3
 
 
-def test_the_reference_lists_the_public_names_with_their_real_arguments():
-    rows = re.sub(r"\| Member .*?\n\n", "", PAGES["api.md"].read_text(), flags=re.DOTALL)
-    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", rows, re.MULTILINE))
-    listed = dict(re.findall(r"`(\w+)(?:\((.*?)\))?`", first_cells))
-    assert set(listed) == set(jexit.__all__)
-    for name, arguments in listed.items():
-        if arguments:
-            assert set(re.findall(r"\w+", arguments)) <= set(
-                inspect.signature(getattr(jexit, name)).parameters
-            )
-
-
-def test_the_results_page_is_what_the_result_files_give(monkeypatch):
+@pytest.fixture
+def script(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "experiments")
-    page = PAGES["results.md"].read_text(encoding="utf-8")
-    assert importlib.import_module("results_page").refreshed(page) == page
+    return importlib.import_module
+
+
+def test_the_reference_has_every_public_name_and_is_what_the_docstrings_give(script):
+    maker = script("reference_pages")
+    listed = [name for _, names in maker.PAGES.values() for name in names.split()]
+    assert sorted(listed) == sorted(jexit.__all__)
+    assert [path for path, text in maker.pages() if path.read_text(encoding="utf-8") != text] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [n for n in jexit.__all__ if ">>>" in getattr(jexit, n).__doc__])
+def test_a_docstrings_example_gives_what_it_shows(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = getattr(jexit, name).__doc__, {"jax": jax, "jexit": jexit}
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_tables_of_results_are_what_the_result_files_give(script):
+    for name in script("results_page").PAGES:
+        page = PAGES[name].read_text(encoding="utf-8")
+        assert script("results_page").refreshed(page) == page
+
+
+def test_a_verdict_needs_the_full_budget_and_counts_the_spread_between_seeds(script):
+    verdicts = script("verdicts")
+
+    def verdict(wins, published, full_budget=True):
+        ours = verdicts.score({"wins": n, "draws": 0, "losses": 100 - n} for n in wins)
+        return verdicts.of_score(ours, published, len(wins), full_budget).strip("*")
+
+    assert verdict([79, 80, 81], 80) == verdict([19, 20, 21], 20) == "reproduced"
+    assert verdict([69, 70, 71], 80) == verdict([99, 98, 99], 20) == "contradicted"
+    assert verdict([50, 70, 90], 80) == verdict([70], 80) == "inconclusive"
+    assert verdict([69, 70, 71], 80, full_budget=False) == "inconclusive"
+    # Five of five has the chance 1/32, and four of four 1/16.
+    assert [verdicts.of_runs([True] * n, True) for n in (4, 5)] == ["inconclusive", "reproduced"]

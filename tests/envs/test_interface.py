@@ -127,7 +127,7 @@ def test_the_observation_shows_which_queen_shoots():
     assert (view(game, first).observation != view(game, second).observation).any()
 
 
-def test_the_games_page_is_current():
-    script = runpy.run_path(str(ROOT / "experiments" / "games_table.py"))
-    page = (ROOT / "docs" / "games.md").read_text(encoding="utf-8").splitlines()
-    assert [name for name in BOARD_IDS if script["table_row"](make(name)) not in page] == []
+def test_the_gallery_is_current():
+    script = runpy.run_path(str(ROOT / "experiments" / "gallery_page.py"))
+    page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert [name for name in BOARD_IDS if script["entry"](make(name)) not in page] == []

@@ -7,6 +7,8 @@ import pytest
 from jexit_envs import check_game, games, make
 from jexit_envs.check import view_all
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def switch_on():

@@ -10,6 +10,8 @@ from envs.positions import LANES, lanes, legal_moves, step, tiled
 from jexit_envs import check_game, make
 from jexit_envs.check import view_all
 
+pytestmark = pytest.mark.slow
+
 COMPARED_GAMES = 4
 
 

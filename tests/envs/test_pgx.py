@@ -15,6 +15,8 @@ import jexit
 from jexit_envs import check_game, from_pgx, make
 from jexit_envs.game import first_positions
 
+pytestmark = pytest.mark.slow
+
 REFUSED = {"2048": "one player", "backgammon": "dice", "kuhn_poker": "hidden"}
 REFUSED |= {"leduc_holdem": "hidden", "sparrow_mahjong": "three players"}
 SUPPORTED = [name for name in pgx.available_envs() if name not in REFUSED and "minatar" not in name]

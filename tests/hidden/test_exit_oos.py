@@ -14,6 +14,8 @@ from jexit.evaluation.exploitability import nash_conv
 from jexit.trainers.exit_oos import ExItOOS
 from jexit.trainers.exit_oos_config import ExItOOSConfig
 
+pytestmark = pytest.mark.slow
+
 KUHN = jexit.make("kuhn_poker")
 SMALL = ExItOOSConfig(simulations=500, parallel_games=16, width=16, buffer_size=256, batch_size=32)
 

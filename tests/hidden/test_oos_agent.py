@@ -15,6 +15,8 @@ from jexit.evaluation.oos_agent import OOSAgent
 from jexit.policies.mlp import MLP
 from jexit.policies.models import bind
 
+pytestmark = pytest.mark.slow
+
 KEY = jax.random.key(0)
 
 

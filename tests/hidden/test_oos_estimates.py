@@ -15,6 +15,8 @@ from jexit.search.oos import oos
 from jexit.search.oos_sampling import Sampling
 from jexit.search.oos_trajectory import simulate
 
+pytestmark = pytest.mark.slow
+
 LANES, REPEATS, WEIGHT, MISTAKES = 64, 2000, 3.0, 0.2
 
 

@@ -12,6 +12,8 @@ import jexit
 from jexit.search import noise
 from toy_games import Treadmill, TreeGame, first_positions
 
+pytestmark = pytest.mark.slow
+
 KEY, GAME = jax.random.key(0), TreeGame(seed=3, depth=9)
 PRIOR = np.random.default_rng(1).normal(size=GAME.table[0].shape).astype(np.float32)
 

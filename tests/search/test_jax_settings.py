@@ -13,6 +13,8 @@ import jexit
 from jexit.evaluation.speed import random_pattern_policy
 from toy_games import after, stack
 
+pytestmark = pytest.mark.slow
+
 BOARD, POKER = jexit.make("hex_3"), jexit.make("kuhn_poker")
 
 
