@@ -20,6 +20,7 @@ from jexit_envs.fusion import materialize, single_kernel
 from jexit_envs.loops import varying_like
 
 TOLERANCE = 2.0**-8  # the most by which rounding changes a weight
+_NARROW = 16  # the bits of a digit, and so of the words that it is added under
 _MOST_PASSES = 4
 
 
@@ -56,7 +57,7 @@ def quick_scores(
 ) -> Array:
     """`exact_scores`, to within `TOLERANCE` for each active pattern."""
     sums = single_kernel(functools.partial(_add_digits, shape), schedules, weights, player, boards)
-    return _by_cell(shape, 16, sums)
+    return _by_cell(shape, _NARROW, sums)
 
 
 def exact_scores(
@@ -70,16 +71,21 @@ def exact_scores(
 def _add_digits(
     shape: Shape, schedules: Schedule, weights: Rounded, player: Array, boards: Sequence[Bitboard]
 ) -> list[Array]:
-    match, num_lanes = chunk_matcher(shape, 16, schedules, player, boards), len(boards[0].words[0])
+    match, num_lanes = (
+        chunk_matcher(shape, _NARROW, schedules, player, boards),
+        len(boards[0].words[0]),
+    )
 
     def add_pass(index: Array, totals: list[Array]) -> list[Array]:
         digits, unit = weights.digits[player, index], weights.units[player, index]
-        sums = _add_chunks(shape, match, digits, schedules.starts[player], num_lanes, boards)
+        sums = _add_chunks(
+            shape, _NARROW, match, digits, schedules.starts[player], num_lanes, boards
+        )
         return [total + more * unit for total, more in zip(totals, sums, strict=True)]
 
     zeros = [
         jnp.zeros((shape.num_planes, bits, words * num_lanes), jnp.float32)
-        for _, words, bits in _blocks(shape, 16)
+        for _, words, bits in _blocks(shape, _NARROW)
     ]
     return lax.fori_loop(0, weights.passes[player], add_pass, varying_like(zeros, weights, boards))
 
@@ -101,6 +107,7 @@ def _all_rows(
 
 def _add_chunks(
     shape: Shape,
+    width: int,
     rows_of: Callable[[Array], Array],
     weights: Array,
     starts: Array,
@@ -109,10 +116,9 @@ def _add_chunks(
 ) -> list[Array]:
     """[planes, bits, words × B] for each block: the summed `weights` [C, R] of the active rows.
 
-    `rows_of(chunk)` gives R rows of words as wide as a weight, computed from `inputs`. The last
+    `rows_of(chunk)` gives R rows of words of `width` bits, computed from `inputs`. The last
     axis is long, since LLVM unrolls a short innermost loop and then leaves it unvectorised.
     """
-    width = min(8 * weights.dtype.itemsize, WORD_BITS)
     masks = (1 << np.arange(width)).astype(f"uint{width}")[:, None]
     blocks = _blocks(shape, width)
 
@@ -156,7 +162,9 @@ def _by_cell(shape: Shape, width: int, sums: list[Array]) -> Array:
 def _add_rows(shape: Shape, weights: Array, rows: Array, starts: Array) -> Array:
     def add(weights: Array, rows: Array, starts: Array) -> list[Array]:
         num_lanes = rows.shape[2] // shape.game.grid.num_words
-        return _add_chunks(shape, lambda chunk: rows[chunk], weights, starts, num_lanes, rows)
+        return _add_chunks(
+            shape, WORD_BITS, lambda chunk: rows[chunk], weights, starts, num_lanes, rows
+        )
 
     return _by_cell(shape, WORD_BITS, single_kernel(add, weights, rows, starts))
 

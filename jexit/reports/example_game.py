@@ -18,9 +18,11 @@ _PICTURES = 8
 
 
 def example_game(run: StoredRun) -> Iterator[str]:
-    """The first game of its main match, whoever won; or if none is stored, a new one."""
-    game = run.game
-    if stored := next((each for each in main_matches(run) if "first_game" in each), None):
+    """The first game of its main match, whoever won; or if that was not kept, a new one."""
+    game, matches = run.game, main_matches(run)
+    if not matches:
+        return
+    if stored := next((each for each in matches if "first_game" in each), None):
         first, second, actions = stored["first"], stored["second"], stored["first_game"]
     else:
         first, second = run.policy_names[0], "random"

@@ -156,7 +156,7 @@ def _key(trainer: Trainer, games_trained: int) -> jax.Array:
 
 def _reversed(stored: dict[str, Any]) -> dict[str, Any]:
     """A stored match from its second agent's side."""
-    return stored | {
+    return {name: part for name, part in stored.items() if name != "first_game"} | {
         "first": stored["second"],
         "second": stored["first"],
         "wins": stored["losses"],
@@ -172,5 +172,5 @@ def _stored(first: str, second: str, result: MatchResult) -> dict[str, Any]:
     entropy = [
         [None if math.isnan(x) else round(x, 4) for x in row] for row in result.entropy.tolist()
     ]
-    shown = {"first_game": result.moves[0]} if first == SEARCH else {}
+    shown = {"first_game": result.moves[0]} if first == SEARCH or second == "random" else {}
     return {"first": first, "second": second, **result.summary(), "entropy": entropy} | shown
