@@ -104,6 +104,9 @@ class ExIt(SelfPlay):
             if not isinstance(game, BoardGame):
                 raise InputError(f"`value` needs a board, which {game.id} lacks: use alphazero")
             built_in[VALUE] = functools.partial(value_error, largest_return(game), 0)
+        tuples = Tuples(
+            optax.adam(config.value_rate, eps=config.value_damping), config.large_tuples
+        )
         learner = Learner(
             game,
             config,
@@ -111,9 +114,7 @@ class ExIt(SelfPlay):
             optimizer or optax.adam(config.step_size(0.001)),
             Objective.of(game, built_in, losses, weights, KNOWN, adds_policies=True),
             rate_per_pattern=config.rate_per_pattern,
-            tuples=Tuples(optax.adam(config.value_rate), config.large_tuples)
-            if config.value
-            else None,
+            tuples=tuples if config.value else None,
             bootstrap=config.bootstrap,
         )
         tree_parts = {"solve": config.solve, "rule": guided_rule(0, config.amaf)}

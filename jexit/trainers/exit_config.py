@@ -62,6 +62,9 @@ class ExItConfig(SelfPlayConfig):
         False, "Give the value blocks of six cells in place of four.", before=False
     )
     value_rate: float = option(0.001, "The value's step size, with Adam.", 0, 100, before=0.0)
+    value_damping: float = option(
+        1e-8, "Adam's ε there. A larger one slows the rare entries.", 1e-12, 100, before=1e-8
+    )
 
     learning_rate: float | None = option(
         None,
@@ -124,7 +127,13 @@ class ExItConfig(SelfPlayConfig):
         else:
             unused |= {*_OF_PATTERNS, *["policy"] * ("module" in own_parts)}
         if not self.value:
-            return unused | {"playout_weight", "bootstrap", "value_rate", "large_tuples"}
+            return unused | {
+                "playout_weight",
+                "bootstrap",
+                "value_rate",
+                "value_damping",
+                "large_tuples",
+            }
         return unused if self.playout_weight else unused | {"playouts", "max_playout_moves"}
 
     def step_size(self, default: float) -> float:
