@@ -11,6 +11,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -112,7 +113,8 @@ def large_job(kind: str, game: Game) -> Job:
 def usual_jobs(game: Game, lanes: int = 256, simulations: int = 4000) -> dict[str, Job]:
     """Searches in new trees, as a user would size them."""
     key, states = jax.random.key(0), jax.eval_shape(lambda: first_positions(game, lanes))
-    patterns = jexit.make_agent(game, "pretrained:ce").policy  # type: ignore[attr-defined]
+    file = Path(__file__).with_name("guided") / f"{game.id}.json"
+    patterns = jexit.make_agent(game, f"{file}:ce").policy  # type: ignore[attr-defined]
     constant = jax.tree_util.Partial(
         lambda states: (jnp.zeros((lanes, game.num_actions)), jnp.zeros(lanes))
     )

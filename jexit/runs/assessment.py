@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jexit.errors import InputError
 from jexit.evaluation.agents import Agent, PolicyAgent
 from jexit.evaluation.batches import num_lanes, require_room
-from jexit.evaluation.equal_time import at_equal_time, ms_taken
+from jexit.evaluation.equal_time import MS_PER_MOVE_RANGE, at_equal_time, ms_taken
 from jexit.evaluation.exploitability import has_nash_conv, nash_conv
 from jexit.evaluation.matches import MatchResult, match
 from jexit.evaluation.payoffs import SCORES, GameResult
@@ -89,15 +89,19 @@ def closing_matches(
 
     simulations, plain_name = config.agent_simulations, plain_search_name(game)
     guided = search_agent(game, simulations, **trainer.search_options(variables))
-    plain = search_agent(game, simulations)
+    plain, ms = search_agent(game, simulations), None
     if games_of(evaluation.get("closing_match", {})) != games:
-        closing = _stored(SEARCH, plain_name, play(0, guided, plain)) | {"simulations": simulations}
+        result = play(0, guided, plain)
+        closing, ms = (
+            _stored(SEARCH, plain_name, result) | {"simulations": simulations},
+            result.measured_ms[0],
+        )
         evaluation = evaluation | {"closing_match": closing, "contests": {}}
         yield evaluation
     if config.equal_time_match and games_of(evaluation.get("equal_time_match", {})) != games:
         # The learnt agent keeps its budget, and so its compiled code. The rival gets as long.
         batch = num_lanes(games, lanes)
-        ms = ms_taken(guided, games, batch)
+        ms = max(float(f"{ms:.2g}"), MS_PER_MOVE_RANGE[0]) if ms else ms_taken(guided, games, batch)
         try:
             (rival,) = at_equal_time([plain], ms, games, batch)
             require_room([guided, rival], batch)
