@@ -29,7 +29,7 @@ _RECIPES = {
     "fanorona": _Recipe(1200, 70, 8, quiet=True),
     "go_5": _Recipe(2500, 35, 15, 0.5, amaf=True),
     "go_6": _Recipe(1200, 50, 22, 0.5, amaf=True),
-    "gomoku": _Recipe(1200, 30, 210),
+    "gomoku": _Recipe(4000, 15, 210),
     "hex_7": _Recipe(6000, 22, 40, 0.4, amaf=True, large_tuples=True),
     "hex_11": _Recipe(1000, 65, 95, 0.7, amaf=True),
     "knightthrough": _Recipe(2000, 30, 35, quiet=True),
