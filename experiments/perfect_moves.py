@@ -8,7 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from study import LANES, MS_PER_MOVE
+from pretrain import LANES, MS_PER_MOVE
 
 import jexit
 from jexit.cli.backend import start_jax

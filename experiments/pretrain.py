@@ -1,9 +1,10 @@
-"""Train the agent `pretrained` of every board game, and play it against plain search in equal time.
+"""Play the agent `pretrained` of every board game against plain search, in equal time.
 
-Each is the default run with seed 0, and its file records the command. The games of `THREE_SEEDS`
-are also trained and played with two more, to show the spread between runs.
+Each is the default run with seed 0, and one whose file is missing is trained first. Further seeds
+are default runs too, and show the spread between them.
 """
 
+import jax
 import study
 
 import jexit
@@ -15,18 +16,22 @@ GAMES = [
     for name in jexit.games()
     if isinstance(jexit.make(name), jexit.BoardGame) and name != "othello"
 ]
-THREE_SEEDS = "hex_7", "connect_four", "breakthrough", "reversi"
+RIVALS = "uct", "grave"
+MS_PER_MOVE, TIMED_GAMES, LANES = 10, 128, 32
 
 
 def work(unit: study.Unit) -> study.Result:
-    files = []
-    for seed in range(3 if unit.game.id in THREE_SEEDS else 1):
-        run = unit.train(f"run{seed or ''}", seed=seed, **study.UNMEASURED)
-        files.append(unit.folder / f"{seed}.json" if seed else PRETRAINED / f"{unit.game.id}.json")
-        files[-1].unlink(missing_ok=True)
-        run.export(files[-1])
-    agents = [jexit.make_agent(unit.game, str(file)) for file in files]
-    return {"games": run.config.games, **unit.against_plain_search(agents)}
+    file = unit.folder / "agent.json" if unit.seed else PRETRAINED / f"{unit.game.id}.json"
+    if not file.exists():
+        trained = unit.folder / "run" / "run.json"
+        unit.train("run", **{} if trained.exists() else study.UNMEASURED).export(file)
+    agent, key = jexit.make_agent(unit.game, str(file)), jax.random.key(unit.seed)
+    terms = {"ms_per_move": MS_PER_MOVE, "parallel_games": LANES}
+    rivals = {name: jexit.make_agent(unit.game, name) for name in RIVALS}
+    return {
+        name: jexit.match(agent, rival, key, TIMED_GAMES, **terms).summary()
+        for name, rival in rivals.items()
+    }
 
 
 if __name__ == "__main__":

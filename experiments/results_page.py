@@ -7,10 +7,12 @@ from pathlib import Path
 import balancing
 import exit_oos
 import experience
+import numpy as np
 import tspg
 from claims import claims
+from pretrain import RIVALS
 from results_figures import TSPG_CHARTS, figures
-from study import RIVALS, Result, largest, results
+from study import Result, largest, results
 from verdicts import score
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -27,6 +29,10 @@ def minutes(units: Iterable[Result]) -> str:
 
 def by_seed(matches: Iterable[Result]) -> str:
     return ", ".join(f"{100 * match['win_rate']:.0f}" for match in matches)
+
+
+def times(matches: list[Result]) -> str:
+    return "{:.1f} : {:.1f}".format(*np.mean([match["measured_ms"] for match in matches], axis=0))
 
 
 def tspg_search() -> Rows:
@@ -85,26 +91,20 @@ def balancing_policies() -> Rows:
 def pretrained() -> Rows:
     terms = "Simulations", "ms"
     yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", *terms))
-    for unit in results("pretrained", "shipped"):
+    for unit in (unit for unit in results("pretrained", "shipped") if unit["seed"] == 0):
         cells: list[object] = []
-        for match in (unit[rival][0] for rival in RIVALS):
-            budgets, times = "{:,} : {:,}", "{:.0f} : {:.0f}"
-            cells += (
-                score([match]),
-                budgets.format(*match["simulations"]),
-                times.format(*match["measured_ms"]),
-            )
+        for match in map(unit.get, RIVALS):
+            cells += score([match]), "{:,} : {:,}".format(*match["simulations"]), times([match])
         yield f"`{unit['game']}`", *cells
 
 
 def default_runs() -> Rows:
-    yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", "By seed"))
-    for unit in results("pretrained", "shipped"):
-        if len(unit[RIVALS[0]]) > 1:
-            cells = (
-                cell for rival in RIVALS for cell in (score(unit[rival]), by_seed(unit[rival]))
-            )
-            yield f"`{unit['game']}`", *cells
+    terms = "By seed", "ms"
+    yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", *terms))
+    for game in sorted({unit["game"] for unit in results("pretrained", "shipped") if unit["seed"]}):
+        _, units = largest("pretrained", ["shipped"], game)
+        by_rival = ([unit[rival] for unit in units] for rival in RIVALS)
+        yield f"`{game}`", *(show(own) for own in by_rival for show in (score, by_seed, times))
 
 
 TABLES = {

@@ -8,7 +8,7 @@ import argparse
 import json
 import platform
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,13 +17,10 @@ import jax
 
 import jexit
 from jexit.cli.backend import start_jax
-from jexit.evaluation.equal_time import at_equal_time, with_budget
 from jexit.formats.files import write_text
 
 RESULTS = Path(__file__).parent / "results"
-RIVALS = "uct", "grave"
 UNMEASURED = {"checkpoint_every": 10**6, "curve_games": 0, "final_games": 0}
-MS_PER_MOVE, TIMED_GAMES, LANES = 10, 128, 32
 
 Result = dict[str, Any]
 
@@ -56,22 +53,6 @@ class Unit(NamedTuple):
         key = jax.random.fold_in(jax.random.key(self.seed), label)
         played = jexit.match(first, second, key, games, opening_moves=0)
         return played.summary() | {"entropy": played.entropy.tolist()}
-
-    def against_plain_search(self, agents: Sequence[Any]) -> dict[str, list[Result]]:
-        """By rival, each agent's match at equal time. The agents differ only in their weights."""
-        rivals = [jexit.make_agent(self.game, name) for name in RIVALS]
-        timed, *rivals = at_equal_time([agents[0], *rivals], MS_PER_MOVE, TIMED_GAMES, LANES)
-
-        def play(number: int, rival: Any) -> Result:
-            agent, key = with_budget(agents[number], timed.num_simulations), jax.random.key(number)
-            played = jexit.match(agent, rival, key, TIMED_GAMES, parallel_games=LANES)
-            times = {"simulations": played.simulations, "measured_ms": played.measured_ms}
-            return played.summary() | times
-
-        return {
-            name: [play(number, rival) for number in range(len(agents))]
-            for name, rival in zip(RIVALS, rivals, strict=True)
-        }
 
 
 def main(

@@ -87,12 +87,14 @@ def _random_games(game: Game, lanes: int) -> Iterator[tuple[State, np.ndarray]]:
         referee.play(actor, referee.forced)
 
 
-def _calibrate(agent: Any, batches: list[State], lanes: int, seconds: float) -> int:
-    def scaled(simulations: int, ratio: float) -> int:
-        # Two digits are all that a timing holds, and like agents then share a compilation.
-        rounded = round(float(f"{simulations * min(ratio, _GROWTH):.2g}"))
-        return int(np.clip(rounded, 1, _MOST_SIMULATIONS))
+def scaled(simulations: int, ratio: float) -> int:
+    """A budget for `ratio` times as long."""
+    # Two digits are all that a timing holds, and like agents then share a compilation.
+    rounded = round(float(f"{simulations * min(ratio, _GROWTH):.2g}"))
+    return int(np.clip(rounded, 1, _MOST_SIMULATIONS))
 
+
+def _calibrate(agent: Any, batches: list[State], lanes: int, seconds: float) -> int:
     probe, simulations, middle = _Probe(agent, lanes, seconds), 4, [batches[len(batches) // 2]]
     for _ in range(_TRIALS):  # rough ones, on one batch
         ratio = seconds / probe.seconds(simulations, middle)

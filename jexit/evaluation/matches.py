@@ -11,16 +11,14 @@ import numpy as np
 from jax import Array
 
 from jexit.errors import InputError, require_between
-from jexit.evaluation.agents import Agent, PolicyAgent
-from jexit.evaluation.batches import MAX_GAMES, devices_for, num_lanes, require_room, without_mesh
+from jexit.evaluation.agents import PolicyAgent
+from jexit.evaluation.batches import MAX_GAMES, num_lanes, require_room, without_mesh
 from jexit.evaluation.equal_time import at_equal_time, budget_of
-from jexit.evaluation.faults import AgentError
 from jexit.evaluation.host_agent import HostAgent
 from jexit.evaluation.intervals import score_interval
-from jexit.evaluation.players import CompiledPlayer, HostPlayer
-from jexit.evaluation.referee import NOBODY, REFEREE, Finished, Referee
-
-Entrant = Agent | HostAgent
+from jexit.evaluation.referee import Finished, Referee
+from jexit.evaluation.rehearsal import rehearsed
+from jexit.evaluation.turns import Entrant, ms_per_move_of, take_turns
 
 
 @dataclass(frozen=True)
@@ -111,6 +109,7 @@ def match(
     with without_mesh(key, first, second) as (key, *agents), _closing(agents):
         if ms_per_move is not None:
             agents = at_equal_time(agents, ms_per_move, games, lanes)
+            agents = rehearsed(agents, ms_per_move, games, lanes)
         require_room(agents, lanes)
         # Without search, starting games one by one would cost more than idle lanes do.
         in_rounds = all(isinstance(agent, PolicyAgent | HostAgent) for agent in agents)
@@ -119,7 +118,7 @@ def match(
         for start in range(0, games, size):
             referee = Referee(game, key, range(games)[start : start + size], lanes, opening_moves)
             own_key = jax.random.fold_in(key, MAX_GAMES + start)
-            for _ in _play(agents, own_key, referee, size > lanes, seconds):
+            for _ in take_turns(agents, own_key, referee, size > lanes, seconds):
                 if on_progress:
                     on_progress(start + referee.num_finished)
             finished.append(_joined(referee.finished))
@@ -127,8 +126,7 @@ def match(
 
     played, (sums, counts) = _joined(finished), np.sum(tallies, axis=0)
     returns = played.returns[np.argsort(played.numbers)].astype(float)
-    # An agent's first call may have compiled.
-    taken = (1000 * np.mean(own[1:]) / lanes if own[1:] else None for own in seconds)
+    taken = (ms_per_move_of(own, lanes) for own in seconds)
     return MatchResult(
         scores=(np.sign(returns) + 1) / 2,
         returns=returns,
@@ -139,40 +137,6 @@ def match(
         measured_ms=tuple(None if ms is None else float(f"{ms:.3g}") for ms in taken),
         _games=played,
     )
-
-
-def _play(
-    agents: list[Entrant], key: Array, referee: Referee, refills: bool, seconds: list[list[float]]
-) -> Iterator[None]:
-    """Play the referee's games, pausing after every step. Each agent's times join `seconds`."""
-    devices = devices_for(len(referee.actors))
-    players = [
-        HostPlayer(agent)
-        if isinstance(agent, HostAgent)
-        else CompiledPlayer(agent, devices, referee.states, key)
-        for agent in agents
-    ]
-    turn = 0
-    yield
-    while (waiting := np.bincount(referee.actors, minlength=NOBODY)[:NOBODY]).any():
-        # One side acts at a time. Taking the busier one brings the lanes into step.
-        actor = REFEREE if waiting[REFEREE] else int(waiting.argmax())
-        moving = referee.actors == actor
-        moves: Any = (referee.forced,)
-        if actor != REFEREE:
-            try:
-                moves = players[actor].act(turn, referee, moving)
-            except AgentError as error:
-                who = f"the {('first', 'second')[actor]} agent ({type(agents[actor]).__name__})"
-                raise AgentError(error.complaint, actor, who) from None
-            turn += 1
-        begun = referee.play(actor, *moves)
-        moved = moving & (referee.actors != NOBODY)
-        for player in players:
-            player.advance(moves[0], referee.states, moved, begun if refills else None)
-        yield
-    for own, player in zip(seconds, players, strict=True):
-        own += player.seconds
 
 
 def _joined(parts: list[Finished]) -> Finished:

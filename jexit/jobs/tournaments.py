@@ -15,8 +15,10 @@ from jexit.errors import InputError, require_between, require_local, suggest
 from jexit.evaluation.batches import num_lanes, require_room, without_mesh
 from jexit.evaluation.equal_time import MS_PER_MOVE_RANGE, at_equal_time, budget_of, with_budget
 from jexit.evaluation.faults import blame
-from jexit.evaluation.matches import Entrant, match
+from jexit.evaluation.matches import match
 from jexit.evaluation.payoffs import GameResult
+from jexit.evaluation.rehearsal import rehearsed
+from jexit.evaluation.turns import Entrant
 from jexit.formats import files
 from jexit.formats.results_csv import read_results, write_results
 from jexit.formats.tournament_settings import TournamentSettings
@@ -212,7 +214,8 @@ def _settle_budgets(
                 f"{path} was timed with parallel_games = {settings.parallel_games}, not {lanes}"
             )
         with without_mesh(*(entrants[name] for name in new)) as agents:
-            timed = at_equal_time(agents, ms_per_move, settings.rules["games"], lanes)
+            terms = ms_per_move, settings.rules["games"], lanes
+            timed = rehearsed(at_equal_time(agents, *terms), *terms)
         entrants = {n: with_budget(a, settings.simulations.get(n)) for n, a in entrants.items()}
         entrants |= zip(new, timed, strict=True)
         require_room(list(entrants.values()), lanes)

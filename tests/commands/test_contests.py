@@ -103,6 +103,7 @@ def test_a_tournament_at_equal_time_keeps_its_budgets(tmp_path, monkeypatch):
         return next(budgets)
 
     monkeypatch.setattr("jexit.evaluation.equal_time._calibrate", calibrate)
+    monkeypatch.setattr("jexit.evaluation.rehearsal._times", lambda *_: [2, 2])
     game, names = Treadmill(4), ["random", "uct", "flat"]
     jexit.tournament(game, names[:2], tmp_path / "a", ms_per_move=2, **QUICK)
     results = jexit.tournament(game, names, tmp_path / "a", ms_per_move=2, resume=True, **QUICK)

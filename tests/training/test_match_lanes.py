@@ -220,6 +220,26 @@ def test_budgets_fill_the_time_with_few_compilations(monkeypatch):
     assert jexit.match(*again, KEY, 8).moves == result.moves
 
 
+def test_budgets_hold_in_real_games_that_cost_more_than_random_ones(monkeypatch):
+    think, act = players.CompiledPlayer.think, players.CompiledPlayer.act
+
+    def clocked(self, turn, states, moving, width, budget=None):
+        ms = self._agent.cost * (self._agent.num_simulations if budget is None else budget)
+        ms *= 1.5 if hasattr(self, "at_a_match") and self._agent.cost > 0.01 else 1
+        return *think(self, turn, states, moving, width, budget)[:2], ms * len(moving) / 1000
+
+    def at_a_match(self, *args):
+        self.at_a_match = True
+        return act(self, *args)
+
+    monkeypatch.setattr(players.CompiledPlayer, "think", clocked)
+    monkeypatch.setattr(players.CompiledPlayer, "act", at_a_match)
+    slow, quick = (Clocked(Treadmill(12), 7, cost) for cost in (0.04, 0.0016))
+    result = jexit.match(slow, quick, KEY, 8, ms_per_move=12)
+    assert result.simulations == pytest.approx((200, 7500), rel=0.05)
+    assert result.measured_ms == pytest.approx((12, 12), rel=0.05)
+
+
 def explicit_mesh():
     kinds = (jax.sharding.AxisType.Explicit,)
     return jax.set_mesh(jax.make_mesh((2,), ("games",), axis_types=kinds))
