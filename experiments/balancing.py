@@ -11,23 +11,24 @@ from jexit.runs.assessment import ranking_of
 from jexit.trainers.balance import ERROR
 
 GAMES = "go_5", "go_6"
+_AS_PUBLISHED = {
+    "games": 100_000,
+    "simulations": 10_000,
+    "two_step_simulations": 2000,
+    "positions": 32_768,  # about as many as 1,000 random games have
+    "held_out_positions": 4096,
+    "flat_playouts": 100,
+    "flat_per_move": True,
+}
+# The first two differ in what the paper leaves open.
 SCALES: dict[str, dict[str, Any]] = {
-    "paper": {
-        "games": 100_000,
-        "simulations": 10_000,
-        "positions": 32_768,  # about as many as 1,000 random games have
-        "held_out_positions": 4096,
-        "two_step_positions": 4096,
-        "two_step_simulations": 2000,
-        "value_playouts": 100,
-        "gradient_playouts": 100,
-        "flat_playouts": 100,
-        "flat_per_move": True,
-        "curve_games": 2000,
-        "final_games": 500,
-    },
+    "paper": _AS_PUBLISHED
+    | {"two_step_positions": 4096, "value_playouts": 100, "gradient_playouts": 100}
+    | {"curve_games": 2000, "final_games": 500},
+    "lean": _AS_PUBLISHED | {"two_step_positions": 512, "final_games": 64},
     "quick": {},
 }
+FULL_BUDGETS = "paper", "lean"
 
 
 def ratings(matches: list[dict[str, Any]]) -> dict[str, list[float]]:
@@ -52,4 +53,4 @@ def work(unit: study.Unit) -> study.Result:
 
 
 if __name__ == "__main__":
-    study.main("balancing", __doc__, GAMES, dict.fromkeys(SCALES, 1), work)
+    study.main("balancing", __doc__, GAMES, {"paper": 3, "lean": 3, "quick": 1}, work)

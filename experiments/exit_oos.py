@@ -91,4 +91,4 @@ def work(unit: study.Unit) -> study.Result:
 
 
 if __name__ == "__main__":
-    study.main("exit_oos", __doc__, PROTOCOL, dict.fromkeys(SCALES, 1), work)
+    study.main("exit_oos", __doc__, PROTOCOL, {"paper": 3, "early": 3, "quick": 1}, work)

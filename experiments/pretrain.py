@@ -1,7 +1,7 @@
 """Play the agent `pretrained` of every board game against plain search, in equal time.
 
-Each is the default run with seed 0, and one whose file is missing is trained first. Further seeds
-are default runs too, and show the spread between them.
+Each is a run with seed 0, and one whose file is missing is trained first. Further seeds show the
+spread between runs.
 """
 
 import jax
@@ -16,6 +16,11 @@ GAMES = [
     for name in jexit.games()
     if isinstance(jexit.make(name), jexit.BoardGame) and name != "othello"
 ]
+# Where the default run is too short for a strong agent.
+LONGER = {
+    "go_5": {"games": 8000, "large_tuples": True},
+    "hex_11": {"games": 4000, "large_tuples": True},
+}
 RIVALS = "uct", "grave"
 MS_PER_MOVE, TIMED_GAMES, LANES = 10, 128, 32
 
@@ -23,8 +28,7 @@ MS_PER_MOVE, TIMED_GAMES, LANES = 10, 128, 32
 def work(unit: study.Unit) -> study.Result:
     file = unit.folder / "agent.json" if unit.seed else PRETRAINED / f"{unit.game.id}.json"
     if not file.exists():
-        trained = unit.folder / "run" / "run.json"
-        unit.train("run", **{} if trained.exists() else study.UNMEASURED).export(file)
+        unit.train("run", **study.UNMEASURED, **LONGER.get(unit.game.id, {})).export(file)
     agent, key = jexit.make_agent(unit.game, str(file)), jax.random.key(unit.seed)
     terms = {"ms_per_move": MS_PER_MOVE, "parallel_games": LANES}
     rivals = {name: jexit.make_agent(unit.game, name) for name in RIVALS}

@@ -13,7 +13,7 @@ from claims import claims
 from pretrain import RIVALS
 from results_figures import TSPG_CHARTS, figures
 from study import Result, largest, results
-from verdicts import score
+from verdicts import score, spread
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = "results.md", "strength.md"
@@ -35,6 +35,14 @@ def times(matches: list[Result]) -> str:
     return "{:.1f} : {:.1f}".format(*np.mean([match["measured_ms"] for match in matches], axis=0))
 
 
+def elo(ratings: list[list[float]]) -> str:
+    """From each seed's rating and interval. With three seeds the interval is that between them."""
+    between = spread([rating for rating, *_ in ratings])
+    return "{:+.0f} ({:+.0f} to {:+.0f})".format(
+        *between if np.isfinite(between.low) else np.mean(ratings, axis=0)
+    )
+
+
 def tspg_search() -> Rows:
     yield "Game", "Scale", "Play-outs", "Published", "Ours", "By seed", "CPU time"
     for game, published in tspg.PUBLISHED.items():
@@ -53,9 +61,8 @@ def tspg_figures() -> Rows:
 
 
 def experience_standings() -> Rows:
-    units = [
-        u for game in experience.GAMES for u in largest("experience", experience.BUDGETS, game)[1]
-    ]
+    scales = experience.ROUND_ROBIN_GAMES
+    units = [u for game in experience.GAMES for u in largest("experience", scales, game)[1]]
     yield "Entrant", *(f"`{unit['game']}`" for unit in units), "Alpha-rank mass"
     for name in *experience.VARIANTS, *experience.BASELINES:
         rates = (", ".join(f"{100 * x:.0f}" for x in unit["win_rate"][name]) for unit in units)
@@ -78,14 +85,18 @@ def oos_win_rates() -> Rows:
 
 def balancing_policies() -> Rows:
     yield "Game", "Policy", "Error", "Of uniform's", "Elo, direct", "Elo, flat Monte Carlo"
-    for unit in (u for g in balancing.GAMES for u in largest("balancing", balancing.SCALES, g)[1]):
-        errors = {name: curve[-1] for name, curve in unit["errors"].items()}
+    for game in balancing.GAMES:
+        _, units = largest("balancing", balancing.SCALES, game)
+        errors = {n: np.mean([u["errors"][n][-1] for u in units]) for n in units[0]["errors"]}
         for name, error in errors.items():
-            elos = (
-                "{:+.0f} ({:+.0f} to {:+.0f})".format(*unit[n][name]) for n in ("direct", "flat")
+            elos = (elo([unit[kind][name] for unit in units]) for kind in ("direct", "flat"))
+            yield (
+                f"`{game}`",
+                f"`{name}`",
+                f"{error:.4f}",
+                f"{error / errors['uniform']:.0%}",
+                *elos,
             )
-            share = f"{error / errors['uniform']:.0%}"
-            yield f"`{unit['game']}`", f"`{name}`", f"{error:.4f}", share, *elos
 
 
 def pretrained() -> Rows:

@@ -20,6 +20,7 @@ from jexit.cli.backend import start_jax
 from jexit.formats.files import write_text
 
 RESULTS = Path(__file__).parent / "results"
+FIRST_TRIAL_SEED = 100
 UNMEASURED = {"checkpoint_every": 10**6, "curve_games": 0, "final_games": 0}
 
 Result = dict[str, Any]
@@ -67,20 +68,24 @@ def main(
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("scale", choices=list(seeds))
     parser.add_argument("--games", nargs="+", choices=known, default=known, metavar="GAME")
-    parser.add_argument("--seeds", type=int, help="how many, from 0; by default the scale's")
+    parser.add_argument("--seeds", type=int, help="how many; by default the scale's")
+    parser.add_argument("--first-seed", type=int, default=0, help=f"{FIRST_TRIAL_SEED} for trials")
     parser.add_argument("--runs", type=Path, default=Path("runs", "studies"))
     parser.add_argument("--results", type=Path, default=RESULTS)
     given = parser.parse_args()
     start_jax()
-    for seed in range(given.seeds or seeds[given.scale]):
+    for seed in range(given.first_seed, given.first_seed + (given.seeds or seeds[given.scale])):
         for game in given.games:
             unit = Unit(study, given.scale, jexit.make(game), seed, given.runs)
             _complete(unit, work, given.results / f"{unit.place}.json")
 
 
-def results(study: str, scale: str) -> Iterator[Result]:
+def results(study: str, scale: str, trials: bool = False) -> Iterator[Result]:
+    """Of the seeds that are reported, or with `trials` of those that settings were chosen on."""
     for path in sorted((RESULTS / study / scale).glob("*.json")):
-        yield json.loads(path.read_text(encoding="utf-8"))
+        result = json.loads(path.read_text(encoding="utf-8"))
+        if (result["seed"] >= FIRST_TRIAL_SEED) == trials:
+            yield result
 
 
 def largest(study: str, scales: Iterable[str], game: str) -> tuple[str, list[Result]]:

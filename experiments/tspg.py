@@ -32,12 +32,20 @@ PROTOCOL: dict[str, Any] = {
     "curve_games": 200,
     "final_games": 0,
 }
-BUDGETS: dict[str, dict[str, Any]] = {
-    "paper": {"games": 200, "simulations": 1600},
-    "quick": {"games": 200, "simulations": 400},
-    # The step size of the paper's text. The others divide it, as its authors' code does.
-    "undivided": {"games": 200, "simulations": 1600, "rate_per_pattern": False},
+# The authors' step and discovery. Games that are staggered reach the small buffer one by one.
+_AS_PUBLISHED = {
+    "learning_rate": 0.05,
+    "discovery_batch": 1,
+    "discovery_positions": 30,
+    "discovery_instances": 75,
+    "stagger": 24,
 }
+BUDGETS: dict[str, dict[str, Any]] = {
+    "paper": {"games": 200, "simulations": 1600} | _AS_PUBLISHED,
+    "small_step": {"games": 200, "simulations": 1600},
+    "quick": {"games": 200, "simulations": 400},
+}
+FULL_BUDGETS = "paper", "small_step"
 MATCH_GAMES = 40
 WEIGHT_BINS = np.linspace(-6, 6, 25)
 
@@ -94,4 +102,4 @@ def _spread(policy: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    study.main("tspg", __doc__, PUBLISHED, {"paper": 5, "quick": 1, "undivided": 1}, work)
+    study.main("tspg", __doc__, PUBLISHED, {"paper": 5, "small_step": 5, "quick": 1}, work)

@@ -15,7 +15,7 @@ _OUTCOMES = "wins", "draws", "losses"
 
 
 class Score(NamedTuple):
-    """In per cent, with its 95% interval."""
+    """A mean with its 95% interval. Those of matches are in per cent."""
 
     mean: float
     low: float
@@ -31,20 +31,36 @@ def score(matches: Iterable[Result]) -> Score:
     rates = counts @ (1, 0.5, 0) / counts.sum(axis=1)
     low, high = score_interval(*counts.sum(axis=0))
     if len(rates) >= FEWEST_SEEDS:
-        reach = stats.t.ppf(0.975, len(rates) - 1) * stats.sem(rates)
-        low, high = min(low, rates.mean() - reach), max(high, rates.mean() + reach)
+        between = spread(rates)
+        low, high = min(low, between.low), max(high, between.high)
     return Score(100 * rates.mean(), 100 * max(low, 0), 100 * min(high, 1))
 
 
-def of_score(ours: Score, published: float, seeds: int, full_budget: bool) -> str:
+def spread(figures: Sequence[float]) -> Score:
+    """Of a figure for each seed: Student's interval, which needs three."""
+    mean, count = float(np.mean(figures)), len(figures)
+    enough = count >= FEWEST_SEEDS
+    reach = stats.t.ppf(0.975, count - 1) * stats.sem(figures) if enough else np.inf
+    return Score(mean, mean - reach, mean + reach)
+
+
+def of_score(ours: Score, published: float, seeds: int, full_budget: bool, even: float = 50) -> str:
     """The claim is the figure, and who wins. Winning by more does not contradict a win."""
     if not full_budget or seeds < FEWEST_SEEDS:
         return INCONCLUSIVE
-    if published < 50:  # as the other side sees it
-        ours, published = Score(100 - ours.mean, 100 - ours.high, 100 - ours.low), 100 - published
-    if ours.high < published:
+    low, high = ours.low - even, ours.high - even
+    if published < even:  # as the other side sees it
+        low, high = -high, -low
+    if high < abs(published - even):
         return CONTRADICTED
-    return REPRODUCED if ours.low > 50 else INCONCLUSIVE
+    return REPRODUCED if low > 0 else INCONCLUSIVE
+
+
+def of_bound(ours: Score, bound: float, above: bool, seeds: int, full_budget: bool) -> str:
+    """The claim is that a figure is `above` a bound, or else below it."""
+    if not full_budget or seeds < FEWEST_SEEDS or ours.low <= bound <= ours.high:
+        return INCONCLUSIVE
+    return REPRODUCED if (ours.low > bound) == above else CONTRADICTED
 
 
 def of_runs(holds: Sequence[bool], full_budget: bool) -> str:

@@ -82,18 +82,3 @@ def test_the_tables_of_results_are_what_the_result_files_give(script):
     for name in script("results_page").PAGES:
         page = PAGES[name].read_text(encoding="utf-8")
         assert script("results_page").refreshed(page) == page
-
-
-def test_a_verdict_needs_the_full_budget_and_counts_the_spread_between_seeds(script):
-    verdicts = script("verdicts")
-
-    def verdict(wins, published, full_budget=True):
-        ours = verdicts.score({"wins": n, "draws": 0, "losses": 100 - n} for n in wins)
-        return verdicts.of_score(ours, published, len(wins), full_budget).strip("*")
-
-    assert verdict([79, 80, 81], 80) == verdict([19, 20, 21], 20) == "reproduced"
-    assert verdict([69, 70, 71], 80) == verdict([99, 98, 99], 20) == "contradicted"
-    assert verdict([50, 70, 90], 80) == verdict([70], 80) == "inconclusive"
-    assert verdict([69, 70, 71], 80, full_budget=False) == "inconclusive"
-    # Five of five has the chance 1/32, and four of four 1/16.
-    assert [verdicts.of_runs([True] * n, True) for n in (4, 5)] == ["inconclusive", "reproduced"]

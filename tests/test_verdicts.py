@@ -1,0 +1,50 @@
+"""The rules by which docs/results.md judges a published claim."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def verdicts(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "experiments")
+    return importlib.import_module("verdicts")
+
+
+def matches(*wins, games=1000):
+    return [{"wins": own, "draws": 0, "losses": games - own} for own in wins]
+
+
+def test_an_interval_includes_the_spread_between_seeds(verdicts):
+    # Student's quantile for two degrees of freedom is 4.303, and the deviation is 10.
+    assert verdicts.score(matches(500, 600, 700)) == pytest.approx((60, 35.16, 84.84), abs=0.01)
+    alike = verdicts.score(matches(600, 600, 600))
+    assert alike.high - alike.low == pytest.approx(2 * 196 * (0.24 / 3000) ** 0.5, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("wins", "published", "verdict"),
+    [
+        ((740, 750, 760), 76, "REPRODUCED"),
+        ((940, 950, 960), 76, "REPRODUCED"),
+        ((640, 650, 660), 76, "CONTRADICTED"),
+        ((500, 700, 900), 76, "INCONCLUSIVE"),
+        ((750, 750), 76, "INCONCLUSIVE"),
+        ((240, 250, 260), 28, "REPRODUCED"),
+        ((940, 950, 960), 28, "CONTRADICTED"),
+    ],
+)
+def test_a_score_needs_three_seeds_and_the_full_budget(verdicts, wins, published, verdict):
+    terms = verdicts.score(matches(*wins)), published, len(wins)
+    assert verdicts.of_score(*terms, True) == getattr(verdicts, verdict)
+    assert verdicts.of_score(*terms, False) == verdicts.INCONCLUSIVE
+
+
+def test_bounds_and_signs(verdicts):
+    ours = verdicts.spread([39, 40, 41])
+    assert verdicts.of_bound(ours, 50, False, 3, True) == verdicts.REPRODUCED
+    assert verdicts.of_bound(ours, 50, True, 3, True) == verdicts.CONTRADICTED
+    assert verdicts.of_bound(ours, 42, False, 3, True) == verdicts.INCONCLUSIVE
+    assert verdicts.of_runs([True] * 5, True) == verdicts.REPRODUCED  # p = 1/32
+    assert verdicts.of_runs([False] * 4, True) == verdicts.INCONCLUSIVE  # p = 1/16
