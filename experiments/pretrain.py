@@ -8,6 +8,9 @@ import jax
 import study
 
 import jexit
+from jexit.evaluation.agents import Agent
+from jexit.evaluation.equal_time import at_equal_time
+from jexit.evaluation.rehearsal import rehearsed
 from jexit.formats.policy_files import PRETRAINED
 
 # Othello shares Reversi's agent.
@@ -29,13 +32,18 @@ def work(unit: study.Unit) -> study.Result:
     file = unit.folder / "agent.json" if unit.seed else PRETRAINED / f"{unit.game.id}.json"
     if not file.exists():
         unit.train("run", **study.UNMEASURED, **LONGER.get(unit.game.id, {})).export(file)
-    agent, key = jexit.make_agent(unit.game, str(file)), jax.random.key(unit.seed)
-    terms = {"ms_per_move": MS_PER_MOVE, "parallel_games": LANES}
-    rivals = {name: jexit.make_agent(unit.game, name) for name in RIVALS}
-    return {
-        name: jexit.match(agent, rival, key, TIMED_GAMES, **terms).summary()
-        for name, rival in rivals.items()
-    }
+    # All three are timed once, as in a tournament, which saves compiling.
+    agents = [jexit.make_agent(unit.game, name) for name in (str(file), *RIVALS)]
+    terms = MS_PER_MOVE, TIMED_GAMES, LANES
+    agent, *rivals = rehearsed(at_equal_time(agents, *terms), *terms)
+
+    def play(rival: Agent) -> study.Result:
+        key = jax.random.key(unit.seed)
+        played = jexit.match(agent, rival, key, TIMED_GAMES, parallel_games=LANES)
+        times = {"simulations": played.simulations, "measured_ms": played.measured_ms}
+        return played.summary() | times
+
+    return dict(zip(RIVALS, map(play, rivals), strict=True))
 
 
 if __name__ == "__main__":

@@ -211,7 +211,8 @@ def test_budgets_fill_the_time_with_few_compilations(monkeypatch):
     result = jexit.match(slow, quick, KEY, 8, ms_per_move=10)
     assert result.simulations == pytest.approx((200, 5000), rel=0.05)
     assert result.measured_ms == pytest.approx((10, 10), rel=0.05)
-    assert players._act._cache_size() - compiled <= 4  # two sizes of memory, and the two agents
+    # Two sizes of memory, and the two agents before and after their rehearsal.
+    assert players._act._cache_size() - compiled <= 6
     assert equal_time.ms_taken(Clocked(game, 200, 0.02), 8, 8) == 5
     again = [
         dataclasses.replace(agent, num_simulations=count)
