@@ -12,11 +12,12 @@ from pretrain import LANES, MS_PER_MOVE
 
 import jexit
 from jexit.cli.backend import start_jax
-from jexit.evaluation.equal_time import with_budget
+from jexit.evaluation.equal_time import scaled, with_budget
 from jexit.formats.move_lists import parse_moves
 from jexit_envs.fusion import WIDE_VECTORS
 
 POSITIONS = Path(__file__).with_name("connect_four_solved.jsonl")
+TRIALS = 4
 
 
 def _choose(agent: Any, key: jax.Array, states: Any) -> jax.Array:
@@ -49,11 +50,11 @@ def main() -> None:
         files[path] = rows, [jax.tree.map(lambda x, part=part: x[part], stacked) for part in parts]
     for name in given.agents:
         agent: Any = jexit.make_agent(game, name, 100)
-        for _ in range(2):  # a larger tree costs more for each simulation
-            _, ms = timed_moves(agent, files[given.positions[0]][1][:2])
-            agent = with_budget(
-                agent, int(float(f"{agent.num_simulations * MS_PER_MOVE / ms:.2g}"))
-            )
+        for _ in range(TRIALS):  # a larger tree costs more for each simulation
+            _, ms = timed_moves(agent, files[given.positions[0]][1])
+            if abs(ms / MS_PER_MOVE - 1) < 0.1:
+                break
+            agent = with_budget(agent, scaled(agent.num_simulations, MS_PER_MOVE / ms))
         for path, (rows, batches) in files.items():
             moves, ms = timed_moves(agent, batches)
             kept = [

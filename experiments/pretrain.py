@@ -9,7 +9,7 @@ import study
 
 import jexit
 from jexit.evaluation.agents import Agent
-from jexit.evaluation.equal_time import at_equal_time
+from jexit.evaluation.equal_time import at_equal_time, budget_of, with_budget
 from jexit.evaluation.rehearsal import rehearsed
 from jexit.formats.policy_files import PRETRAINED
 
@@ -20,22 +20,22 @@ GAMES = [
     if isinstance(jexit.make(name), jexit.BoardGame) and name != "othello"
 ]
 # Where the default run is too short for a strong agent.
-LONGER = {
-    "go_5": {"games": 8000, "large_tuples": True},
-    "hex_11": {"games": 4000, "large_tuples": True},
-}
+LONGER = {"hex_11": {"games": 4000, "large_tuples": True}}
 RIVALS = "uct", "grave"
 MS_PER_MOVE, TIMED_GAMES, LANES = 10, 128, 32
+_budgets: dict[str, list[int | None]] = {}
 
 
 def work(unit: study.Unit) -> study.Result:
     file = unit.folder / "agent.json" if unit.seed else PRETRAINED / f"{unit.game.id}.json"
     if not file.exists():
         unit.train("run", **study.UNMEASURED, **LONGER.get(unit.game.id, {})).export(file)
-    # All three are timed once, as in a tournament, which saves compiling.
+    # A game's agents are timed once, as in a tournament. Its seeds differ only in their weights.
     agents = [jexit.make_agent(unit.game, name) for name in (str(file), *RIVALS)]
-    terms = MS_PER_MOVE, TIMED_GAMES, LANES
-    agent, *rivals = rehearsed(at_equal_time(agents, *terms), *terms)
+    if unit.game.id not in _budgets:
+        terms = MS_PER_MOVE, TIMED_GAMES, LANES
+        _budgets[unit.game.id] = [*map(budget_of, rehearsed(at_equal_time(agents, *terms), *terms))]
+    agent, *rivals = map(with_budget, agents, _budgets[unit.game.id])
 
     def play(rival: Agent) -> study.Result:
         key = jax.random.key(unit.seed)

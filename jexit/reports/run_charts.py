@@ -132,7 +132,7 @@ def _ratings(run: StoredRun) -> Iterator[str]:
     evaluation = run.evaluation()
     direct = {"Policies played directly": evaluation["matches"]}
     for title, matches in (direct | evaluation.get("contests", {})).items():
-        if len(matches) > 1:
+        if len(matches) > (title in direct):  # one direct match is among the results already
             ranking = ranking_of(matches)
             rows = [
                 (

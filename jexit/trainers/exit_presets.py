@@ -17,29 +17,30 @@ class _Recipe(NamedTuple):
     amaf: bool = False  # for games in which a cell is worth the same whenever it is taken
     large_tuples: bool = False
     quiet: bool = False  # whether most moves change the value little, as where pieces move
+    exploration: float = 1.5
 
 
 _USUAL = _Recipe(1000, 50, 20, 0.3)
 _RECIPES = {
-    "amazons": _Recipe(500, 140, 30, quiet=True),
-    "ard_ri": _Recipe(2500, 40, 15, quiet=True),
-    "breakthrough": _Recipe(1500, 60, 25, quiet=True),
+    "amazons": _Recipe(500, 140, 30, quiet=True, exploration=0.5),
+    "ard_ri": _Recipe(2500, 40, 15, quiet=True, exploration=0.5),
+    "breakthrough": _Recipe(1500, 60, 25, quiet=True, exploration=0.5),
     "connect_four": _Recipe(10_000, 30, 7, 0.3, large_tuples=True),
-    "english_draughts": _Recipe(1200, 100, 6, quiet=True),
-    "fanorona": _Recipe(1200, 70, 8, quiet=True),
-    "go_5": _Recipe(2500, 35, 15, 0.5, amaf=True),
-    "go_6": _Recipe(1200, 50, 22, 0.5, amaf=True),
+    "english_draughts": _Recipe(2000, 100, 6, quiet=True),  # a narrow search misses sacrifices
+    "fanorona": _Recipe(1200, 70, 8, quiet=True, exploration=0.5),
+    "go_5": _Recipe(5000, 35, 15, 0.5, large_tuples=True),
+    "go_6": _Recipe(1200, 50, 22, 0.5, amaf=True, exploration=0.8),
     "gomoku": _Recipe(4000, 15, 210),
-    "hex_7": _Recipe(6000, 22, 40, 0.4, amaf=True, large_tuples=True),
-    "hex_11": _Recipe(1000, 65, 95, 0.7, amaf=True),
-    "knightthrough": _Recipe(2000, 30, 35, quiet=True),
-    "konane": _Recipe(1200, 85, 15, quiet=True),
+    "hex_7": _Recipe(6000, 22, 40, 0.4, amaf=True, exploration=0.8, large_tuples=True),
+    "hex_11": _Recipe(1000, 65, 95, 0.7, amaf=True, exploration=0.8),
+    "knightthrough": _Recipe(2000, 30, 35, quiet=True, exploration=0.5),
+    "konane": _Recipe(1200, 85, 15, quiet=True, exploration=0.5),
     "othello": _Recipe(1600, 60, 9),
     "pentalath": _Recipe(2000, 30, 55),
     "reversi": _Recipe(1600, 60, 9),
-    "surakarta": _Recipe(500, 130, 25, quiet=True),
-    "tablut": _Recipe(1500, 40, 55, quiet=True),
-    "teeko": _Recipe(3000, 30, 16, quiet=True),
+    "surakarta": _Recipe(500, 130, 25, quiet=True, exploration=0.5),
+    "tablut": _Recipe(1500, 40, 55, quiet=True, exploration=0.5),
+    "teeko": _Recipe(3000, 30, 16, quiet=True, exploration=0.5),
     "yavalath": _Recipe(4000, 20, 50),
 }
 _LINE_GAMES = "connect_four", "gomoku", "othello", "reversi", "teeko"
@@ -64,7 +65,7 @@ def strong_defaults(game_id: str, given: Any, asked: set[str]) -> dict[str, Any]
         "playout_weight": _USUAL.playout_weight if wants_playouts else recipe.playout_weight,
         "amaf": recipe.amaf,
         "large_tuples": recipe.large_tuples,
-        "exploration": 0.5 if recipe.quiet else 0.8 if recipe.amaf else 1.5,
+        "exploration": recipe.exploration,
         **({"bootstrap": 0.1, "value_damping": 0.003} if recipe.quiet else {}),
         "playouts": "uniform",
         "learning_rate": 0.0015,

@@ -35,7 +35,7 @@ def test_a_sixth_method_trains_resumes_and_reports(tmp_path):
     assert main(["report", str(whole.folder)]) == 0  # with neither the game nor the trainer
     for text in (
         "by winners",
-        "table against random",
+        "table against uniform",
         "Tables",
         "simulations each",
         "Equal time",
