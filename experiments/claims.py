@@ -91,7 +91,7 @@ def _experience() -> Iterator[Claim]:
     ):
         matches = experience.scores(units, first, second, stages)
         if not matches:
-            yield f"Experience: {claim}", "", _runs(True, 0), verdicts.INCONCLUSIVE
+            yield f"Experience: {claim}", "Not run", _runs(True, 0), verdicts.INCONCLUSIVE
             continue
         ours = verdicts.score(matches)
         control = verdicts.score(experience.scores(units, experience.CONTROL, "exit", stages))
@@ -146,7 +146,9 @@ def _balancing() -> Iterator[Claim]:
         ("and under 90% of the next learner's", ["apprentice", "reinforce"], 90),
     ):
         errors = [{name: curve[-1] for name, curve in u["errors"].items()} for u in units]
-        ours = verdicts.spread([100 * own["balance"] / min(map(own.get, others)) for own in errors])
+        ours = verdicts.spread(
+            [100 * own["balance"] / min(own[n] for n in others) for own in errors]
+        )
         yield row(claim, ours, "%", verdicts.of_bound(ours, bound, False, *terms))
     for claim, ours in (
         ("played directly, REINFORCE leads by 200 Elo", lead("direct", "reinforce", "balance")),

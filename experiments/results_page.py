@@ -104,7 +104,7 @@ def pretrained() -> Rows:
     yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", *terms))
     for unit in (unit for unit in results("pretrained", "shipped") if unit["seed"] == 0):
         cells: list[object] = []
-        for match in map(unit.get, RIVALS):
+        for match in (unit[rival] for rival in RIVALS):
             cells += score([match]), "{:,} : {:,}".format(*match["simulations"]), times([match])
         yield f"`{unit['game']}`", *cells
 
