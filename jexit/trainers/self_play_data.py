@@ -73,8 +73,10 @@ def _play(agent: Agent, key: Array, numbers: np.ndarray, games: int) -> Experien
     data = take(data, np.argsort(data.game_numbers, kind="stable"))
     lanes = data.game_numbers - numbers[0]
     seats = 2 * lanes + data.players
+    outcomes = (first_players[lanes] * (1 - 2 * data.players)).astype(np.float32)
     return data._replace(
-        outcomes=(first_players[lanes] * (1 - 2 * data.players)).astype(np.float32),
+        outcomes=outcomes,
+        value_targets=outcomes,
         durations=np.bincount(seats)[seats].astype(np.float32),
         corrections=np.ones(len(lanes), np.float32),
         game_numbers=data.game_numbers.astype(np.int32),

@@ -40,7 +40,7 @@ def test_the_label_changes_no_structure_no_name_and_no_compilation():
     assert jax.tree.structure(by_hand) == jax.tree.structure(HEX.init())
     assert all(jax.tree.leaves(jax.tree.map(np.equal, HEX.init(), by_hand)))
     names = [jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(HEX.init())]
-    assert names == [".mine.words[0]", ".theirs.words[0]", ".player", ".winner"]
+    assert names == [".mine.words[0]", ".theirs.words[0]", ".player", ".winner", ".last"]
     count = jax.jit(lambda state: traces.append(1) or state.player)
     count(by_hand), count(jax.device_get(HEX.init()))
     assert len(traces) == 1

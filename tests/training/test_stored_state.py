@@ -54,7 +54,11 @@ def test_a_state_of_format_1_opens_whole(method):
 
 @pytest.mark.parametrize("method", [*CONFIGS, "exit-value"])
 def test_a_state_of_the_present_format_is_stored_again_as_it_was(method):
-    assert_same(to_stored(last_state(FORMATS[-1] / method)), as_stored(FORMATS[-1] / method))
+    again, sample = to_stored(last_state(FORMATS[-1] / method)), as_stored(FORMATS[-1] / method)
+    optional = {"last": -1, "aim": 0, "cut_at": 0}  # which the samples lack
+    for name in again.keys() - sample.keys():
+        assert (again.pop(name) == optional[name.rpartition(".")[2]]).all(), name
+    assert_same(again, sample)
 
 
 @pytest.mark.parametrize("sample", FORMATS, ids=lambda path: path.name)
