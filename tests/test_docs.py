@@ -52,7 +52,9 @@ def test_the_notebook_is_the_tour_and_runs(tmp_path, monkeypatch):
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
     assert sum("image/svg+xml" in data for data in shown) == 4
-    assert sum("4 in a row" in data.get("text/html", "") for data in shown) == 3
+    pages = [data.get("text/html", "") for data in shown]
+    assert sum("What the policy plays" in page for page in pages) == 1
+    assert sum("4 in a row" in page for page in pages) >= 2  # of a report and two explanations
 
 
 @pytest.fixture

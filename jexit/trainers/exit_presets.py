@@ -22,11 +22,11 @@ class _Recipe(NamedTuple):
 
 _USUAL = _Recipe(1000, 50, 20, 0.3)
 _RECIPES = {
-    "amazons": _Recipe(500, 140, 30, quiet=True, exploration=0.5),
+    "amazons": _Recipe(500, 140, 30, 0.7),
     "ard_ri": _Recipe(2500, 40, 15, quiet=True, exploration=0.5),
     "breakthrough": _Recipe(1500, 60, 25, quiet=True, exploration=0.5),
     "connect_four": _Recipe(10_000, 30, 7, 0.3, large_tuples=True),
-    "english_draughts": _Recipe(2000, 100, 6, quiet=True),  # a narrow search misses sacrifices
+    "english_draughts": _Recipe(2000, 100, 6, quiet=True),
     "fanorona": _Recipe(1200, 70, 8, quiet=True, exploration=0.5),
     "go_5": _Recipe(5000, 35, 15, 0.5, large_tuples=True),
     "go_6": _Recipe(1200, 50, 22, 0.5, amaf=True, exploration=0.8),

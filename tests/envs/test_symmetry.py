@@ -32,6 +32,7 @@ def turned(game, which, states):
     def is_board(node):
         return isinstance(node, jexit.Bitboard)
 
+    states = states._replace(last=np.where(states.last < 0, -1, images[range(LANES), states.last]))
     return jax.tree.map(lambda x: turn(x) if is_board(x) else x, states, is_leaf=is_board)
 
 
@@ -50,9 +51,7 @@ def require_commuting(game):
         actions = (random.random(mask.shape) + both).argmax(axis=1)
         states = lanes(step(game, states, actions), slice(None))
         after = step(game, twins, images[rows, actions])
-        last = np.where(states.last < 0, -1, symmetries(game).cells[which, states.last])
-        expected = turned(game, which, states)._replace(last=last)
-        jax.tree.map(np.testing.assert_array_equal, expected, after)
+        jax.tree.map(np.testing.assert_array_equal, turned(game, which, states), after)
     observe = jax.jit(jax.vmap(game.observe))
     seen = jax.jit(turn_planes, static_argnums=0)(game, which, observe(states))
     np.testing.assert_array_equal(seen, observe(turned(game, which, states)))

@@ -102,9 +102,8 @@ def test_the_explorer_raises_its_reward():
             error=jnp.stack([0.0 * edges, 2.0 * edges], axis=1),
         )
         records = start.records._replace(moves=moves, lengths=jnp.full(64, 2))
-        return learner.absorb(
-            ONE_DEVICE, learning, records, jnp.arange(64) < 8, jnp.zeros(64)
-        ), 2 * edges.mean()
+        ends = jnp.arange(64) < 8, jnp.zeros(64), jnp.zeros(64, bool)
+        return learner.absorb(ONE_DEVICE, learning, records, *ends), 2 * edges.mean()
 
     rewards = jax.jit(lambda: jax.lax.scan(episode, start.learning, jax.random.split(KEY, 25))[1])()
     assert rewards[0] < 1.3 and rewards[-1] > 1.8
