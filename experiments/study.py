@@ -80,11 +80,11 @@ def main(
             _complete(unit, work, given.results / f"{unit.place}.json")
 
 
-def results(study: str, scale: str, trials: bool = False) -> Iterator[Result]:
-    """Of the seeds that are reported, or with `trials` of those that settings were chosen on."""
+def results(study: str, scale: str) -> Iterator[Result]:
+    """Of the seeds that are reported, and not of those that settings were chosen on."""
     for path in sorted((RESULTS / study / scale).glob("*.json")):
         result = json.loads(path.read_text(encoding="utf-8"))
-        if (result["seed"] >= FIRST_TRIAL_SEED) == trials:
+        if result["seed"] < FIRST_TRIAL_SEED:
             yield result
 
 
