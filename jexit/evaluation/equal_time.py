@@ -160,7 +160,7 @@ def _mean_seconds(
 
 def _seconds(agent: Any, states: State, lanes: int, budget: int | None, in_play: bool) -> float:
     devices, everywhere = devices_for(lanes), np.ones(lanes, bool)
-    player = CompiledPlayer(agent, devices, states, jax.random.key(0))
+    player = CompiledPlayer(agent, devices, states, jax.random.key(0), [])
     think = functools.partial(player.think, moving=everywhere, width=lanes // devices.count)
     moves, legal, seconds = think(0, states, budget=budget)
     if not (in_play and player.remembers) or agent.game.has_chance:

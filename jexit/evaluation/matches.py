@@ -103,13 +103,12 @@ def match(
     game, lanes = first.game, num_lanes(games, parallel_games)
     if second.game != game:
         raise InputError(f"one agent plays {game.id} and the other {second.game.id}")
-    if opening_moves is None:
-        opening_moves = 0 if game.has_chance else 2
-    require_between("opening_moves", opening_moves, 0, 2**31 - 1)
+    if opening_moves is not None:
+        require_between("opening_moves", opening_moves, 0, 2**31 - 1)
     with without_mesh(key, first, second) as (key, *agents), _closing(agents):
         if ms_per_move is not None:
             agents = at_equal_time(agents, ms_per_move, games, lanes)
-            agents = rehearsed(agents, ms_per_move, games, lanes)
+            agents = rehearsed(agents, ms_per_move, games, lanes, opening_moves)
         require_room(agents, lanes)
         # Without search, starting games one by one would cost more than idle lanes do.
         in_rounds = all(isinstance(agent, PolicyAgent | HostAgent) for agent in agents)

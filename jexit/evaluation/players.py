@@ -62,14 +62,12 @@ class Widths:
 
 
 class CompiledPlayer:
-    """An agent of pure functions.
+    """An agent of pure functions. `seconds` gets the time of each move of a nearly full batch."""
 
-    Attributes:
-      seconds: of each call so far in which most of the batch was to move.
-    """
-
-    def __init__(self, agent: Agent, devices: DeviceGroup, states: State, key: Array) -> None:
-        self._agent, self._devices, self._key = agent, devices, key
+    def __init__(
+        self, agent: Agent, devices: DeviceGroup, states: State, key: Array, seconds: list[float]
+    ) -> None:
+        self._agent, self._devices, self._key, self._seconds = agent, devices, key, seconds
         with unchecked():  # the match has checked, for both agents together
             self._memory = _start(devices, agent, states)
         lanes = len(jax.tree.leaves(states)[0])
@@ -78,7 +76,6 @@ class CompiledPlayer:
         self._acting = Widths(devices, lanes, _SEARCH_PRICE / effort)
         lane_bytes = max(size_in_bytes(self._memory) / lanes, 1)
         self._advancing = Widths(devices, lanes, _ADVANCE_PRICE / lane_bytes)
-        self.seconds: list[float] = []
 
     @property
     def remembers(self) -> bool:
@@ -94,7 +91,7 @@ class CompiledPlayer:
         if before is not None:
             self._memory = _restore(moving, self._memory, before)
         if width == self._acting.full and moving.mean() >= 0.75:
-            self.seconds.append(seconds)
+            self._seconds.append(seconds)
         for lane in np.flatnonzero(moving & np.isnan(moves.entropy)).tolist():
             raise faults.not_a_number(referee.game, referee.position(lane))
         for lane in np.flatnonzero(moving & ~legal & ~moves.resign).tolist():
@@ -136,9 +133,8 @@ class CompiledPlayer:
 class HostPlayer:
     """A `HostAgent`, which is asked for one game after another."""
 
-    def __init__(self, agent: HostAgent) -> None:
-        self._agent = agent
-        self.seconds: list[float] = []
+    def __init__(self, agent: HostAgent, seconds: list[float]) -> None:
+        self._agent, self._seconds = agent, seconds
 
     def act(self, turn: int, referee: Referee, moving: np.ndarray) -> Moves:
         moves = Moves(*(np.zeros(len(moving), kind) for kind in (np.int32, np.float32, bool)))
@@ -146,7 +142,7 @@ class HostPlayer:
         for lane in np.flatnonzero(moving).tolist():
             action = self._agent.move(referee.position(lane), referee.moves(lane))
             moves.actions[lane], moves.resign[lane] = action or 0, action is None
-        self.seconds.append((time.perf_counter() - started) / moving.mean())  # for a full batch
+        self._seconds.append((time.perf_counter() - started) / moving.mean())  # for a full batch
         return moves
 
     def advance(self, *news: Any) -> None:

@@ -39,8 +39,10 @@ class Referee:
     """
 
     def __init__(
-        self, game: Game, key: Array, numbers: range, lanes: int, opening_moves: int
+        self, game: Game, key: Array, numbers: range, lanes: int, opening_moves: int | None
     ) -> None:
+        if opening_moves is None:  # chance makes games differ by itself
+            opening_moves = 0 if game.has_chance else 2
         self.game, self._key, self._opening_moves = game, key, opening_moves
         self.states: State = jax.device_get(_first_positions(game, lanes))
         self.finished: list[Finished] = []

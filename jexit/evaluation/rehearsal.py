@@ -16,11 +16,14 @@ from jexit.evaluation.turns import Entrant, ms_per_move_of, take_turns
 
 _TOLERANCE = 1.05  # a budget within this factor of its time is kept, and with it its compiled code
 _SHARE = 0.75  # of the lanes have ended a game when a rehearsal stops
-_OPENING_MOVES = 2
 
 
 def rehearsed(
-    agents: Sequence[Entrant], ms_per_move: float, games: int, lanes: int
+    agents: Sequence[Entrant],
+    ms_per_move: float,
+    games: int,
+    lanes: int,
+    opening_moves: int | None = None,
 ) -> list[Entrant]:
     """The agents, whose budgets are about right, with those corrected by a batch of games.
 
@@ -34,17 +37,20 @@ def rehearsed(
         if not any(budgets):
             continue
         pair = [agents[place] for place in [*places, own[0]][:2]]
-        for place, budget, ms in zip(places, budgets, _times(pair, games, lanes), strict=False):
+        times = _times(pair, games, lanes, opening_moves)
+        for place, budget, ms in zip(places, budgets, times, strict=False):
             if budget and ms and not 1 / _TOLERANCE < ms_per_move / ms < _TOLERANCE:
                 corrected[place] = with_budget(agents[place], scaled(budget, ms_per_move / ms))
     return corrected
 
 
-def _times(pair: list[Entrant], games: int, lanes: int) -> list[float | None]:
+def _times(
+    pair: list[Entrant], games: int, lanes: int, opening_moves: int | None
+) -> list[float | None]:
     """The milliseconds that each takes for a move. Both meet the same load on the machine."""
     require_room(pair, lanes)
     game, key, seconds = pair[0].game, jax.random.key(2**31 - 1), list[list[float]](([], []))
-    referee = Referee(game, key, range(games), lanes, 0 if game.has_chance else _OPENING_MOVES)
+    referee = Referee(game, key, range(games), lanes, opening_moves)
     try:
         for _ in take_turns(pair, key, referee, games > lanes, seconds):
             if referee.num_finished >= _SHARE * min(games, lanes):

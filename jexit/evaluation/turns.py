@@ -22,10 +22,10 @@ def take_turns(
     """Play the referee's games, pausing after every step. Each agent's times join `seconds`."""
     devices = devices_for(len(referee.actors))
     players = [
-        HostPlayer(agent)
+        HostPlayer(agent, own)
         if isinstance(agent, HostAgent)
-        else CompiledPlayer(agent, devices, referee.states, key)
-        for agent in agents
+        else CompiledPlayer(agent, devices, referee.states, key, own)
+        for agent, own in zip(agents, seconds, strict=True)
     ]
     turn = 0
     yield
@@ -40,8 +40,6 @@ def take_turns(
             except AgentError as error:
                 who = f"the {('first', 'second')[actor]} agent ({type(agents[actor]).__name__})"
                 raise AgentError(error.complaint, actor, who) from None
-            seconds[actor] += players[actor].seconds
-            players[actor].seconds.clear()
             turn += 1
         begun = referee.play(actor, *moves)
         moved = moving & (referee.actors != NOBODY)

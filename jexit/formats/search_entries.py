@@ -25,6 +25,7 @@ class StoredSearch(Options):
     """The defaults are how the agent of a file with no `search` plays."""
 
     exploration: float = option(2.5, "The constant of PUCT.", 0, 1000)
+    prior_scale: float = option(1.0, "The prior has the first policy's logits times this.", 0, 1000)
     playouts: str | None = option(None, "A policy, or `uniform`; by default the first.")
     playout_weight: float = option(1.0, "Of the play-out, against the value.", 0, 1)
     max_playout_moves: int | None = option(None, "A longer play-out is a draw.", 1, 10**5)
@@ -42,6 +43,7 @@ def search_parts(policies: Mapping[str, BoundPatterns], options: Mapping[str, An
     )
     search = StoredSearch(
         exploration=options["rule"].exploration,
+        prior_scale=options.get("prior_scale", 1.0),
         playouts=next(same, UNIFORM),
         playout_weight=options.get("playout_weight", 1.0),
         max_playout_moves=options.get("max_playout_moves"),
@@ -70,6 +72,7 @@ def search_options(
     return {
         "rule": guided_rule(search.exploration, search.amaf),
         "prior": policies[first],
+        "prior_scale": search.prior_scale,
         "value": _value(game, contents["value"]) if "value" in contents else None,
         "playout_policy": policies.get(playouts),
         "playout_weight": search.playout_weight,

@@ -215,7 +215,9 @@ def _settle_budgets(
             )
         with without_mesh(*(entrants[name] for name in new)) as agents:
             terms = ms_per_move, settings.rules["games"], lanes
-            timed = rehearsed(at_equal_time(agents, *terms), *terms)
+            timed = rehearsed(
+                at_equal_time(agents, *terms), *terms, settings.rules.get("opening_moves")
+            )
         entrants = {n: with_budget(a, settings.simulations.get(n)) for n, a in entrants.items()}
         entrants |= zip(new, timed, strict=True)
         require_room(list(entrants.values()), lanes)

@@ -70,6 +70,7 @@ def mcts(
     Options:
       rule: how to choose among a node's edges; by default `UCT()`, or `PUCT()` with priors.
       prior: states -> logits [B, A], whose softmax over the legal actions the rule sees.
+      prior_scale: multiplies those logits. Under 1 it flattens them, and at 0 they cost nothing.
       value: states -> float32[B], the outcome that each mover can expect.
       network: states -> (logits, values), in place of those two.
       playout_policy: play-outs draw their moves from its softmax; by default they are uniform.

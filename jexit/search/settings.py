@@ -26,6 +26,7 @@ class SearchSettings:
 
     rule: Rule | None = None
     prior: Policy | None = None
+    prior_scale: float = field(default=1.0, metadata=STATIC)
     value: Value | None = None
     network: Network | None = None
     playout_policy: Policy | None = None
@@ -45,6 +46,7 @@ class SearchSettings:
             object.__setattr__(self, name, as_pytree(getattr(self, name)))
         if self.network is not None and (self.prior is not None or self.value is not None):
             raise InputError("`network` gives both the prior and the value: leave those out")
+        require_between("prior_scale", self.prior_scale, 0, 1000)
         require_between("playout_weight", self.mixture, 0, 1)
         if self.mixture < 1 and self.value is None and self.network is None:
             raise InputError("a `playout_weight` under 1 needs a `value` or a `network`")
@@ -55,7 +57,10 @@ class SearchSettings:
         if isinstance(self.root_noise, numbers.Real) and not self.root_noise:
             object.__setattr__(self, "root_noise", None)
         if self.root_noise is not None and not self.has_priors:
-            raise InputError("`root_noise` is added to priors: give a `prior` or a `network`")
+            raise InputError(
+                "`root_noise` is added to priors: give a `prior` or a `network`, "
+                "and a `prior_scale` above 0"
+            )
         require_between("extension", self.extension, 0, 10)
         if self.choose_by not in ("visits", "value"):
             raise InputError(f"choose_by must be visits or value, not {self.choose_by!r}")
@@ -66,6 +71,11 @@ class SearchSettings:
 
     @property
     def has_priors(self) -> bool:
+        """Whether the tree holds priors. Uniform ones are neither computed nor stored."""
+        return self._is_guided and self.prior_scale != 0
+
+    @property
+    def _is_guided(self) -> bool:
         return self.prior is not None or self.network is not None
 
     @property
@@ -73,7 +83,7 @@ class SearchSettings:
         """The rule, or its default."""
         if self.rule is not None:
             return self.rule
-        return PUCT() if self.has_priors else UCT()
+        return PUCT() if self._is_guided else UCT()
 
     @property
     def mixture(self) -> float:
@@ -90,7 +100,10 @@ class SearchSettings:
             by_action, values = self.network(states)
             logits = jnp.take_along_axis(jnp.asarray(by_action), actions, axis=1)
         else:
-            logits = None if self.prior is None else logits_of(self.prior, states, actions)
+            prior = self.prior if self.has_priors else None
+            logits = None if prior is None else logits_of(prior, states, actions)
             values = self.value(states) if self.value is not None and self.mixture < 1 else None
+        if logits is not None and self.prior_scale != 1:
+            logits = logits * self.prior_scale if self.has_priors else None
         estimates = logits, values if self.mixture < 1 else None
         return jax.tree.map(lambda array: jnp.asarray(array, jnp.float32), estimates)

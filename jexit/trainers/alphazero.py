@@ -83,7 +83,12 @@ class AlphaZero(SelfPlay):
             value_weight=config.value_weight,
         )
         super().__init__(
-            learner, devices, reuse=config.expert == "puct", tree_parts={}, expert=expert, **own
+            learner,
+            devices,
+            reuse=config.expert == "puct",
+            tree_parts={"priors": True},
+            expert=expert,
+            **own,
         )
 
     def search_options(self, variables: Variables) -> dict[str, Any]:

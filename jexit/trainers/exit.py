@@ -117,7 +117,8 @@ class ExIt(SelfPlay):
             tuples=tuples if config.value else None,
             bootstrap=config.bootstrap,
         )
-        tree_parts = {"solve": config.solve, "rule": guided_rule(0, config.amaf)}
+        rule, priors = guided_rule(0, config.amaf), config.prior_scale != 0
+        tree_parts = {"solve": config.solve, "rule": rule, "priors": priors}
         super().__init__(learner, devices, reuse=True, tree_parts=tree_parts, expert=expert, **own)
 
     def search_options(self, variables: Variables) -> dict[str, Any]:
@@ -133,6 +134,8 @@ class ExIt(SelfPlay):
         if config.value:
             value = self._learner.tuple_value(variables)
             options |= {"value": value, "playout_weight": config.playout_weight}
+        if config.prior_scale != 1:
+            options["prior_scale"] = config.prior_scale
         return options | ({"solve": True} if config.solve else {})
 
     def _discoveries(self, games: int) -> int:

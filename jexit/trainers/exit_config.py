@@ -42,6 +42,14 @@ class ExItConfig(SelfPlayConfig):
     max_playout_moves: int | None = option(
         None, "A longer play-out is a draw; by default the game's cap.", 1, 10**5
     )
+    prior_scale: float = option(
+        1.0,
+        "The search's prior has the logits of `ce` times this.",
+        0,
+        1000,
+        traced=False,
+        before=1.0,
+    )
     solve: bool = option(False, "Let the search prove wins, losses and draws.", before=False)
     amaf: bool = option(
         False, "Let it use all-moves-as-first statistics, as GRAVE does.", before=False

@@ -18,15 +18,17 @@ class _Recipe(NamedTuple):
     large_tuples: bool = False
     quiet: bool = False  # whether most moves change the value little, as where pieces move
     exploration: float = 1.5
+    simulations: int = _SIMULATIONS
+    prior_scale: float = 1.0  # 0 where patterns mislead the search, or cost more than they give
 
 
 _USUAL = _Recipe(1000, 50, 20, 0.3)
 _RECIPES = {
-    "amazons": _Recipe(500, 140, 30, 0.7),
+    "amazons": _Recipe(2000, 140, 30, 0.5, quiet=True, simulations=24, prior_scale=0),
     "ard_ri": _Recipe(2500, 40, 15, quiet=True, exploration=0.5),
     "breakthrough": _Recipe(1500, 60, 25, quiet=True, exploration=0.5),
     "connect_four": _Recipe(10_000, 30, 7, 0.3, large_tuples=True),
-    "english_draughts": _Recipe(2000, 100, 6, quiet=True),
+    "english_draughts": _Recipe(2000, 100, 6, quiet=True, exploration=2.5, prior_scale=0),
     "fanorona": _Recipe(1200, 70, 8, quiet=True, exploration=0.5),
     "go_5": _Recipe(5000, 35, 15, 0.5, large_tuples=True),
     "go_6": _Recipe(1200, 50, 22, 0.5, amaf=True, exploration=0.8),
@@ -49,8 +51,8 @@ _LINE_GAMES = "connect_four", "gomoku", "othello", "reversi", "teeko"
 def strong_defaults(game_id: str, given: Any, asked: set[str]) -> dict[str, Any]:
     """They follow those options of the config `given` that the user `asked` for."""
     recipe = _RECIPES.get(game_id, _USUAL)
-    simulations = given.simulations if "simulations" in asked else _SIMULATIONS
-    games = max(recipe.games * _SIMULATIONS // max(simulations, _SIMULATIONS), 1)
+    simulations = given.simulations if "simulations" in asked else recipe.simulations
+    games = max(recipe.games * recipe.simulations // max(simulations, recipe.simulations), 1)
     games = given.games if "games" in asked else games
     roomy = given.max_patterns >= _ROOMY  # or the first patterns might not fit
     wants_playouts = "playouts" in asked and not recipe.playout_weight
@@ -66,6 +68,7 @@ def strong_defaults(game_id: str, given: Any, asked: set[str]) -> dict[str, Any]
         "amaf": recipe.amaf,
         "large_tuples": recipe.large_tuples,
         "exploration": recipe.exploration,
+        "prior_scale": recipe.prior_scale,
         **({"bootstrap": 0.1, "value_damping": 0.003} if recipe.quiet else {}),
         "playouts": "uniform",
         "learning_rate": 0.0015,

@@ -130,7 +130,7 @@ class SelfPlay(Trainer):
     def _new_trees(self, lanes: int) -> Tree:
         capacity = _TREE_BUDGETS * self.config.simulations + 1
         with unchecked():  # `memory_needed` counts them
-            return new_tree(self.game, lanes, capacity, priors=True, **self._tree_parts)
+            return new_tree(self.game, lanes, capacity, **self._tree_parts)
 
     def _working_bytes(self) -> float:
         trees = size_in_bytes(jax.eval_shape(lambda: self._new_trees(self._own_lanes)))

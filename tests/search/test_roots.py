@@ -26,6 +26,29 @@ def test_root_noise_is_dirichlet_over_the_legal_moves_and_stays_at_the_root():
     np.testing.assert_allclose(tree.priors[:, 1, 0], 1 / tree.num_edges[:, 1], atol=1e-6)
 
 
+def sloping_prior(states):
+    return jnp.tile(jnp.arange(4.0), (len(states), 1))
+
+
+@pytest.mark.parametrize("scale", [0.5, 2.0])
+def test_the_prior_scale_is_a_power_of_the_priors(scale):
+    states, count = first_positions(GAME, 2), len(GAME.moves(0))
+    plain, scaled = (
+        jexit.mcts(GAME, KEY, states, 2, prior=sloping_prior, prior_scale=own).tree.priors[0, 0]
+        for own in (1.0, scale)
+    )
+    assert len(set(plain[:count].tolist())) == count > 1
+    np.testing.assert_allclose(scaled, plain**scale / (plain**scale).sum(), atol=1e-6)
+
+
+def test_at_a_prior_scale_of_zero_the_search_is_puct_with_equal_priors_that_it_does_not_store():
+    states = first_positions(GAME, 8)
+    off = jexit.mcts(GAME, KEY, states, 40, prior=sloping_prior, prior_scale=0)
+    flat = jexit.mcts(GAME, KEY, states, 40, prior=flat_prior)
+    assert off.tree.priors is None
+    np.testing.assert_array_equal(off.visit_counts, flat.visit_counts)
+
+
 def test_a_temperature_draws_by_a_power_of_the_visits_and_zero_takes_the_most():
     temperatures = np.repeat(np.float32([0, 0.5, 1]), 3000)
     result = jexit.mcts(GAME, KEY, first_positions(GAME, 9000), 12, temperature=temperatures)
@@ -67,6 +90,8 @@ def test_an_agent_that_resigns_loses_in_either_seat_a_game_that_would_be_drawn()
         ({"value": flat_prior}, r"`value` must return the shape \(2,\)"),
         ({"network": flat_prior}, "`network` must return"),
         ({"network": flat_prior, "prior": flat_prior}, "leave those out"),
+        ({"prior": flat_prior, "prior_scale": -1}, "prior_scale"),
+        ({"prior": flat_prior, "prior_scale": 0, "root_noise": 0.25}, "`prior_scale` above 0"),
         ({"root_noise": 0.25}, "give a `prior`"),
         ({"choose_by": "luck"}, "visits or value"),
         ({"temperature": -1}, "temperature"),
