@@ -55,7 +55,7 @@ def written(tmp_path_factory):
     game, path = jexit.make("hex_7"), tmp_path_factory.mktemp("files") / "with_value.json"
     policies = {"ce": jexit.make_agent(game, "pretrained:ce").policy}
     search = {"rule": jexit.PUCT(0.7), "value": random_value(game), "playout_weight": 0.25}
-    write_policies(path, policies, "a test", search | {"solve": True})
+    write_policies(path, policies, "a test", search | {"solve": True, "prior_scale": 0.5})
     return game, path, search
 
 
@@ -63,7 +63,7 @@ def test_a_policy_file_keeps_the_value_and_the_settings(written):
     game, path, search = written
     agent, states = jexit.make_agent(game, str(path)), stack(random_positions(game, 4))
     assert (agent.rule, agent.playout_weight, agent.solve) == (jexit.PUCT(0.7), 0.25, True)
-    assert agent.playout_policy is None
+    assert (agent.playout_policy, agent.prior_scale) == (None, 0.5)
     np.testing.assert_allclose(agent.value(states), search["value"](states), atol=0.02)
 
 

@@ -181,3 +181,14 @@ def test_the_step_size_can_be_divided_by_the_number_of_patterns():
 def test_bad_input_is_named(build, message):
     with pytest.raises(jexit.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(("scale", "heeded"), [(0, False), (0.5, True)])
+def test_self_play_heeds_the_prior_unless_its_scale_is_zero(scale, heeded):
+    trainer = tabular(TreeGame(seed=5), prior_scale=scale, playouts="uniform")
+    blank, step = trainer.init(KEY), jax.jit(trainer.step)
+    params = jax.tree.map(lambda w: jax.random.normal(KEY, w.shape), blank.variables["params"])
+    learning = blank.learning._replace(variables=blank.learning.variables | {"params": params})
+    first, second = (step(state)[0].records for state in (blank, blank._replace(learning=learning)))
+    assert (first.moves.sample.targets != second.moves.sample.targets).any() == heeded
+    assert (blank.trees.priors is not None) == heeded
