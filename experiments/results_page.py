@@ -12,7 +12,7 @@ import tspg
 from claims import claims
 from pretrain import RIVALS
 from results_figures import TSPG_CHARTS, figures
-from study import Result, largest, results
+from study import QUICK_LOSS, Result, largest, results
 from verdicts import score, spread
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -27,8 +27,12 @@ def minutes(units: Iterable[Result]) -> str:
     return f"{'over ' * any(unit['resumed'] for unit in units)}{seconds / 60:.0f} min"
 
 
+def listed(figures: Iterable[float]) -> str:
+    return ", ".join(f"{figure:.0f}" for figure in figures)
+
+
 def by_seed(matches: Iterable[Result]) -> str:
-    return ", ".join(f"{100 * match['win_rate']:.0f}" for match in matches)
+    return listed(score([match]).mean for match in matches)
 
 
 def times(matches: list[Result]) -> str:
@@ -46,11 +50,43 @@ def elo(ratings: list[list[float]]) -> str:
 def tspg_search() -> Rows:
     yield "Game", "Scale", "Play-outs", "Published", "Ours", "By seed", "CPU time"
     for game, published in tspg.PUBLISHED.items():
-        scale, units = largest("tspg", tspg.BUDGETS, game)
-        for name, figure in published.items() if units else ():
-            matches = [unit["against_uct"][name] for unit in units]
-            time = minutes(units) * (name == "double")
-            yield f"`{game}`", scale, f"`{name}`", figure, score(matches), by_seed(matches), time
+        for scale, units in (largest("tspg", [scale], game) for scale in tspg.BUDGETS):
+            for name, figure in published.items() if units else ():
+                matches = [unit["against_uct"][name] for unit in units]
+                time = minutes(units) * (name == "double")
+                yield (
+                    f"`{game}`",
+                    scale,
+                    f"`{name}`",
+                    figure,
+                    score(matches),
+                    by_seed(matches),
+                    time,
+                )
+
+
+def tspg_controls() -> Rows:
+    _, units = largest("tspg", tspg.BUDGETS, tspg.UNSTEADY)
+    by_seed_and_name = [{"as_above": u["against_uct"]["double"]} | u["controls"] for u in units]
+    yield (
+        "Match",
+        "Score",
+        "By seed",
+        "Moving first",
+        "Moving second",
+        f"Lost within {QUICK_LOSS} moves",
+    )
+    for name in by_seed_and_name[0]:
+        matches = [own[name] for own in by_seed_and_name]
+        seats = (listed(100 * match["by_seat"][seat] for match in matches) for seat in (0, 1))
+        quick = listed(match["quick_losses"] for match in matches)
+        yield (
+            name.replace("_", " ").replace("playout", "play-out").capitalize(),
+            score(matches),
+            by_seed(matches),
+            *seats,
+            quick,
+        )
 
 
 def tspg_figures() -> Rows:
@@ -68,6 +104,22 @@ def experience_standings() -> Rows:
         rates = (", ".join(f"{100 * x:.0f}" for x in unit["win_rate"][name]) for unit in units)
         yield f"`{name}`", *rates, f"{sum(sum(u['mass'][name]) for u in units) / len(units):.2f}"
     yield "CPU time", *(minutes([unit]) for unit in units), ""
+
+
+def experience_matches() -> Rows:
+    yield (
+        "Game",
+        "Against ExIt",
+        *(f"{s.capitalize()}{t}" for s in experience.STAGES for t in ("", ", by seed")),
+        "CPU time",
+    )
+    for game in experience.GAMES:
+        _, units = largest("experience", experience.FULL_BUDGETS, game)
+        names = (m["first"] for unit in units for m in unit["direct"] if m["second"] == "exit")
+        for row, name in enumerate(dict.fromkeys(names)):
+            stages = (experience.scores(units, name, "exit", [s]) for s in experience.STAGES)
+            cells = (show(own) for own in stages for show in (score, by_seed))
+            yield f"`{game}`", f"`{name}`", *cells, minutes(units) * (not row)
 
 
 def oos_win_rates() -> Rows:
@@ -121,8 +173,8 @@ def default_runs() -> Rows:
 TABLES = {
     table.__name__: table
     for table in (
-        *(claims, tspg_search, tspg_figures, experience_standings, oos_win_rates),
-        *(balancing_policies, pretrained, default_runs),
+        *(claims, tspg_search, tspg_controls, tspg_figures, experience_standings),
+        *(experience_matches, oos_win_rates, balancing_policies, pretrained, default_runs),
     )
 }
 

@@ -21,6 +21,7 @@ from jexit.formats.files import write_text
 
 RESULTS = Path(__file__).parent / "results"
 FIRST_TRIAL_SEED = 100
+QUICK_LOSS = 12  # moves of both players
 UNMEASURED = {"checkpoint_every": 10**6, "curve_games": 0, "final_games": 0}
 
 Result = dict[str, Any]
@@ -49,11 +50,22 @@ class Unit(NamedTuple):
         options.setdefault("seed", self.seed)
         return jexit.train(self.game, folder, resume=resume, **options)
 
-    def match(self, first: Any, second: Any, games: int, label: int = 0) -> Result:
-        """With no random opening, as published. Each `label` gives other random numbers."""
+    def match(
+        self, first: Any, second: Any, games: int, label: int = 0, opening_moves: int = 0
+    ) -> Result:
+        """The papers have no random opening. Each `label` gives other random numbers."""
         key = jax.random.fold_in(jax.random.key(self.seed), label)
-        played = jexit.match(first, second, key, games, opening_moves=0)
-        return played.summary() | {"entropy": played.entropy.tolist()}
+        played = jexit.match(first, second, key, games, opening_moves=opening_moves)
+        lost = [
+            len(moves)
+            for moves, score in zip(played.moves, played.scores, strict=True)
+            if score == 0
+        ]
+        return played.summary() | {
+            "by_seat": [played.scores[seat::2].mean() for seat in (0, 1)],
+            "quick_losses": sum(length <= QUICK_LOSS for length in lost),
+            "entropy": played.entropy.tolist(),
+        }
 
 
 def main(

@@ -1,5 +1,6 @@
 """Soemers, Piette, Stephenson and Browne (2019): policies trained by cross-entropy and by TSPG."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,21 +33,24 @@ PROTOCOL: dict[str, Any] = {
     "curve_games": 200,
     "final_games": 0,
 }
-# The authors' step and discovery. Games that are staggered reach the small buffer one by one.
+# The authors' discovery. Games that are staggered reach the small buffer one by one.
 _AS_PUBLISHED = {
-    "learning_rate": 0.05,
+    "games": 200,
+    "simulations": 1600,
     "discovery_batch": 1,
     "discovery_positions": 30,
     "discovery_instances": 75,
     "stagger": 24,
 }
 BUDGETS: dict[str, dict[str, Any]] = {
-    "paper": {"games": 200, "simulations": 1600} | _AS_PUBLISHED,
-    "small_step": {"games": 200, "simulations": 1600},
+    "paper": _AS_PUBLISHED,
+    "large_step": _AS_PUBLISHED | {"learning_rate": 0.05},
+    "batched": {"games": 200, "simulations": 1600},
     "quick": {"games": 200, "simulations": 400},
 }
-FULL_BUDGETS = "paper", "small_step"
+FULL_BUDGETS = "paper", "batched"
 MATCH_GAMES = 40
+UNSTEADY = "connect_four"  # its seeds differ widely
 WEIGHT_BINS = np.linspace(-6, 6, 25)
 
 
@@ -58,18 +62,16 @@ def options(game: str, scale: str) -> dict[str, Any]:
 def work(unit: study.Unit) -> study.Result:
     chosen = options(unit.game.id, unit.scale)
     run = unit.train("run", **chosen)
-    budget = chosen["simulations"]
-    against_uct = {}
-    for label, name in enumerate(PUBLISHED[unit.game.id]):
-        guided = jexit.SearchAgent(
-            unit.game,
-            budget,
-            prior=run.policy("ce"),
-            playout_policy=run.policy(name),
-            max_playout_moves=chosen["max_playout_moves"],
-        )
-        uct = jexit.SearchAgent(unit.game, budget, max_playout_moves=chosen["max_playout_moves"])
-        against_uct[name] = unit.match(guided, uct, MATCH_GAMES, label)
+    terms = {"max_playout_moves": chosen["max_playout_moves"]}
+    uct = jexit.SearchAgent(unit.game, chosen["simulations"], **terms)
+    guided = {
+        name: replace(uct, prior=run.policy("ce"), playout_policy=run.policy(name))
+        for name in PUBLISHED[unit.game.id]
+    }
+    against_uct = {
+        name: unit.match(agent, uct, MATCH_GAMES, label)
+        for label, (name, agent) in enumerate(guided.items())
+    }
 
     def against_ce(checkpoint: int, name: str) -> dict[str, Any]:
         matches = run.evaluation(checkpoint)["matches"]
@@ -92,7 +94,16 @@ def work(unit: study.Unit) -> study.Result:
             "tspg": tspg_entropy,
         },
         "weights": {name: _spread(run.policy(name)) for name in ("ce", "tspg")},
+    } | (_controls(unit, guided["double"], uct) if unit.game.id == UNSTEADY else {})
+
+
+def _controls(unit: study.Unit, guided: Any, uct: Any) -> study.Result:
+    """The match again with one thing changed, to show what its score hangs on."""
+    matches = {
+        "random_openings": unit.match(guided, uct, MATCH_GAMES, 2, opening_moves=2),
+        "uniform_playouts": unit.match(replace(guided, playout_policy=None), uct, MATCH_GAMES, 3),
     }
+    return {"controls": {name: match | {"entropy": None} for name, match in matches.items()}}
 
 
 def _spread(policy: Any) -> dict[str, Any]:
@@ -102,4 +113,6 @@ def _spread(policy: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    study.main("tspg", __doc__, PUBLISHED, {"paper": 5, "small_step": 5, "quick": 1}, work)
+    study.main(
+        "tspg", __doc__, PUBLISHED, {"paper": 5, "large_step": 2, "batched": 5, "quick": 1}, work
+    )
