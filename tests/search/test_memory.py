@@ -47,7 +47,9 @@ def test_the_cpu_devices_of_one_host_share_its_memory(monkeypatch, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
-def test_a_limit_on_the_address_space_counts():
+def test_a_limit_on_the_address_space_counts(monkeypatch):
+    # Or each of JAX's threads that starts late, on a busy machine, reserves 64 MiB of the room.
+    monkeypatch.setenv("MALLOC_ARENA_MAX", "1")
     script = f"""
 import resource, jax, psutil
 from jexit.search.memory import require_memory
