@@ -186,9 +186,9 @@ def refreshed(page: str) -> str:
         heading, *rows = TABLES[marker[1]]()
         lines = [heading, ["---"] * len(heading), *rows]
         text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
-        return f"<!-- {marker[1]} -->\n\n{text}"
+        return f"<!-- {marker[1]} -->\n\n{text}\n"  # or the next paragraph would be a row
 
-    return re.sub(r"<!-- (\w+) -->\n\n(?:\|.*\n)*", table, page)
+    return re.sub(r"<!-- (\w+) -->\n\n(?:\|.*\n)*\n?", table, page)
 
 
 if __name__ == "__main__":
