@@ -32,13 +32,18 @@ def mock(log, behaviour=""):
 
 
 def survivors(log):
+    """A killed process takes a moment to end. One that was not killed sleeps for far longer."""
+
     def runs(pid):
         try:
-            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+            return psutil.Process(pid).status() not in (psutil.STATUS_ZOMBIE, psutil.STATUS_DEAD)
         except psutil.NoSuchProcess:
             return False
 
-    return [pid for pid in map(int, log.read_text().splitlines()[0].split()) if runs(pid)]
+    pids, patience = log.read_text().splitlines()[0].split(), time.monotonic() + 20
+    while (left := [pid for pid in map(int, pids) if runs(pid)]) and time.monotonic() < patience:
+        time.sleep(0.01)
+    return left
 
 
 def answers(game, script, agent="random", simulations=None):
