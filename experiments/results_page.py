@@ -7,6 +7,7 @@ from pathlib import Path
 import balancing
 import exit_oos
 import experience
+import matplotlib
 import numpy as np
 import tspg
 from claims import claims
@@ -97,13 +98,13 @@ def tspg_figures() -> Rows:
 
 
 def experience_standings() -> Rows:
-    scales = experience.ROUND_ROBIN_GAMES
-    units = [u for game in experience.GAMES for u in largest("experience", scales, game)[1]]
-    yield "Entrant", *(f"`{unit['game']}`" for unit in units), "Alpha-rank mass"
-    for name in *experience.VARIANTS, *experience.BASELINES:
-        rates = (", ".join(f"{100 * x:.0f}" for x in unit["win_rate"][name]) for unit in units)
-        yield f"`{name}`", *rates, f"{sum(sum(u['mass'][name]) for u in units) / len(units):.2f}"
-    yield "CPU time", *(minutes([unit]) for unit in units), ""
+    yield "Game", "Entrant", "Scores against the field, by checkpoint", "Alpha-rank mass"
+    for game in experience.GAMES:
+        _, units = largest("experience", ["paper"], game)
+        for name in (*experience.VARIANTS, *experience.BASELINES) if units else ():
+            rates = 100 * np.mean([unit["win_rate"][name] for unit in units], axis=0)
+            mass = np.mean([sum(unit["mass"][name]) for unit in units])
+            yield f"`{game}`", f"`{name}`", listed(rates), f"{mass:.2f}"
 
 
 def experience_matches() -> Rows:
@@ -186,7 +187,8 @@ def refreshed(page: str) -> str:
         heading, *rows = TABLES[marker[1]]()
         lines = [heading, ["---"] * len(heading), *rows]
         text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
-        return f"<!-- {marker[1]} -->\n\n{text}\n"  # or the next paragraph would be a row
+        # With no blank line after it, the next paragraph would be a row.
+        return f"<!-- {marker[1]} -->\n\n" + f"{text}\n" * bool(rows)
 
     return re.sub(r"<!-- (\w+) -->\n\n(?:\|.*\n)*\n?", table, page)
 
@@ -194,5 +196,6 @@ def refreshed(page: str) -> str:
 if __name__ == "__main__":
     for path in (DOCS / name for name in PAGES):
         path.write_text(refreshed(path.read_text(encoding="utf-8")), encoding="utf-8")
+    matplotlib.rcParams["svg.hashsalt"] = "jexit"  # or an unchanged figure would get new ids
     for name, picture in figures():
         (DOCS / "figures" / f"{name}.svg").write_text(picture, encoding="utf-8")

@@ -1,6 +1,7 @@
 """Whether our runs bear out a published claim."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,11 @@ from jexit.evaluation.intervals import score_interval
 
 REPRODUCED, CONTRADICTED, INCONCLUSIVE = "reproduced", "**contradicted**", "inconclusive"
 FEWEST_SEEDS = 3  # that say anything of the spread between runs
+MOST_RUNS = 100  # that a forecast tries
 _OUTCOMES = "wins", "draws", "losses"
+
+# The verdict on so many runs, if their mean and spread were those of the runs that we have.
+Judge = Callable[[int], str]
 
 
 class Score(NamedTuple):
@@ -25,29 +30,30 @@ class Score(NamedTuple):
         return f"{self.mean:.1f} ({self.low:.0f}–{self.high:.0f})"
 
 
-def score(matches: Iterable[Result]) -> Score:
-    """Of a match for each seed. The interval holds that of all games, and Student's over seeds."""
+def score(matches: Iterable[Result], runs: int | None = None) -> Score:
+    """Of a match for each run. The interval holds that of all games, and Student's over runs.
+
+    With `runs`, the interval is a forecast for that many.
+    """
     counts = np.array([[match[name] for name in _OUTCOMES] for match in matches])
-    rates = counts @ (1, 0.5, 0) / counts.sum(axis=1)
-    low, high = score_interval(*counts.sum(axis=0))
+    rates, runs = counts @ (1, 0.5, 0) / counts.sum(axis=1), runs or len(counts)
+    low, high = score_interval(*np.rint(counts.mean(axis=0) * runs))
     if len(rates) >= FEWEST_SEEDS:
-        between = spread(rates)
+        between = spread(rates, runs)
         low, high = min(low, between.low), max(high, between.high)
     return Score(100 * rates.mean(), 100 * max(low, 0), 100 * min(high, 1))
 
 
-def spread(figures: Sequence[float]) -> Score:
-    """Of a figure for each seed: Student's interval, which needs three."""
-    mean, count = float(np.mean(figures)), len(figures)
-    enough = count >= FEWEST_SEEDS
-    reach = stats.t.ppf(0.975, count - 1) * stats.sem(figures) if enough else np.inf
+def spread(figures: Sequence[float], runs: int | None = None) -> Score:
+    """Of a figure for each run: Student's interval, which needs three. `runs` is as in `score`."""
+    mean, runs, reach = float(np.mean(figures)), runs or len(figures), np.inf
+    if len(figures) >= FEWEST_SEEDS:
+        reach = stats.t.ppf(0.975, runs - 1) * np.std(figures, ddof=1) / np.sqrt(runs)
     return Score(mean, mean - reach, mean + reach)
 
 
-def of_score(ours: Score, published: float, seeds: int, full_budget: bool, even: float = 50) -> str:
+def of_score(ours: Score, published: float, even: float = 50) -> str:
     """The claim is the figure, and who wins. Winning by more does not contradict a win."""
-    if not full_budget or seeds < FEWEST_SEEDS:
-        return INCONCLUSIVE
     low, high = ours.low - even, ours.high - even
     if published < even:  # as the other side sees it
         low, high = -high, -low
@@ -56,17 +62,30 @@ def of_score(ours: Score, published: float, seeds: int, full_budget: bool, even:
     return REPRODUCED if low > 0 else INCONCLUSIVE
 
 
-def of_bound(ours: Score, bound: float, above: bool, seeds: int, full_budget: bool) -> str:
+def of_bound(ours: Score, bound: float, above: bool) -> str:
     """The claim is that a figure is `above` a bound, or else below it."""
-    if not full_budget or seeds < FEWEST_SEEDS or ours.low <= bound <= ours.high:
+    if ours.low <= bound <= ours.high:
         return INCONCLUSIVE
     return REPRODUCED if (ours.low > bound) == above else CONTRADICTED
 
 
-def of_runs(holds: Sequence[bool], full_budget: bool) -> str:
+def of_runs(holds: Sequence[bool], runs: int) -> str:
     """For a claim that holds in a run or does not: a one-sided sign test at 5%."""
-    sides = (REPRODUCED, sum(holds)), (CONTRADICTED, len(holds) - sum(holds))
-    for verdict, count in sides if full_budget else ():
-        if stats.binom.sf(count - 1, len(holds), 0.5) < 0.05:
+    held = round(runs * float(np.mean(holds)))
+    for verdict, count in (REPRODUCED, held), (CONTRADICTED, runs - held):
+        if stats.binom.sf(count - 1, runs, 0.5) < 0.05:
             return verdict
     return INCONCLUSIVE
+
+
+def verdict(judge: Judge, runs: int, full_budget: bool) -> str:
+    return judge(runs) if full_budget and runs >= FEWEST_SEEDS else INCONCLUSIVE
+
+
+def runs_to_settle(judge: Judge, runs: int) -> int | None:
+    """The fewest runs in all from which the verdict stays the same; None past `MOST_RUNS`."""
+    counts = range(max(runs, MOST_RUNS), runs - 1, -1)
+    last = judge(counts[0])
+    if last == INCONCLUSIVE:
+        return None
+    return min(itertools.takewhile(lambda count: judge(count) == last, counts))

@@ -36,15 +36,28 @@ def test_an_interval_includes_the_spread_between_seeds(verdicts):
     ],
 )
 def test_a_score_needs_three_seeds_and_the_full_budget(verdicts, wins, published, verdict):
-    terms = verdicts.score(matches(*wins)), published, len(wins)
-    assert verdicts.of_score(*terms, True) == getattr(verdicts, verdict)
-    assert verdicts.of_score(*terms, False) == verdicts.INCONCLUSIVE
+    def judge(runs):
+        return verdicts.of_score(verdicts.score(matches(*wins), runs), published)
+
+    assert verdicts.verdict(judge, len(wins), True) == getattr(verdicts, verdict)
+    assert verdicts.verdict(judge, len(wins), False) == verdicts.INCONCLUSIVE
 
 
 def test_bounds_and_signs(verdicts):
     ours = verdicts.spread([39, 40, 41])
-    assert verdicts.of_bound(ours, 50, False, 3, True) == verdicts.REPRODUCED
-    assert verdicts.of_bound(ours, 50, True, 3, True) == verdicts.CONTRADICTED
-    assert verdicts.of_bound(ours, 42, False, 3, True) == verdicts.INCONCLUSIVE
-    assert verdicts.of_runs([True] * 5, True) == verdicts.REPRODUCED  # p = 1/32
-    assert verdicts.of_runs([False] * 4, True) == verdicts.INCONCLUSIVE  # p = 1/16
+    assert verdicts.of_bound(ours, 50, False) == verdicts.REPRODUCED
+    assert verdicts.of_bound(ours, 50, True) == verdicts.CONTRADICTED
+    assert verdicts.of_bound(ours, 42, False) == verdicts.INCONCLUSIVE
+    assert verdicts.of_runs([True] * 5, 5) == verdicts.REPRODUCED  # p = 1/32
+    assert verdicts.of_runs([False] * 4, 4) == verdicts.INCONCLUSIVE  # p = 1/16
+
+
+def test_a_forecast_of_the_runs_that_would_settle_a_claim(verdicts):
+    def beats(bound):
+        played = matches(500, 600, 700)
+        return lambda runs: verdicts.of_bound(verdicts.score(played, runs), bound, True)
+
+    # Student's quantile over the root of the count is 1.049 for six runs, and 0.925 for seven.
+    assert verdicts.runs_to_settle(beats(50), 3) == 7
+    assert verdicts.runs_to_settle(beats(59), 3) is None
+    assert verdicts.runs_to_settle(lambda runs: verdicts.of_runs([False] * 3, runs), 3) == 5
