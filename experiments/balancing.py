@@ -20,11 +20,11 @@ _AS_PUBLISHED = {
     "flat_playouts": 100,
     "flat_per_move": True,
 }
-# The first two differ in what the paper leaves open.
+# `lean` has less of what the paper leaves open, and far fewer positions for two-step balancing.
 SCALES: dict[str, dict[str, Any]] = {
     "paper": _AS_PUBLISHED
-    | {"two_step_positions": 4096, "value_playouts": 100, "gradient_playouts": 100}
-    | {"curve_games": 2000, "final_games": 500},
+    | {"two_step_positions": 32_768, "value_playouts": 100, "gradient_playouts": 100}
+    | {"checkpoint_every": 4096, "curve_games": 2000, "final_games": 500},
     "lean": _AS_PUBLISHED | {"two_step_positions": 512, "final_games": 64},
     "quick": {},
 }
@@ -38,7 +38,8 @@ def ratings(matches: list[dict[str, Any]]) -> dict[str, list[float]]:
 
 
 def work(unit: study.Unit) -> study.Result:
-    run = unit.train("run", method="balance", **SCALES[unit.scale])
+    seed = 2 * unit.seed  # never 1, on which the default step sizes were chosen
+    run = unit.train("run", method="balance", seed=seed, **SCALES[unit.scale])
     errors = {games: run.evaluation(games)["measures"][ERROR] for games in run.checkpoints}
     errors = {games: figures for games, figures in errors.items() if figures}
     last = run.evaluation()

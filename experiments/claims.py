@@ -199,4 +199,5 @@ def _balancing() -> Iterator[Claim]:
         yield Claim(claim, _mean(leads, " Elo"), units, [_leads(leads, 200)], lacking)
     leads = lead("flat", "two_step", "balance")
     claim = "There two-step balancing is near it (within 100)"
+    lacking = "paper" * (scale != "paper")  # only that has its published number of positions
     yield Claim(claim, _mean(leads, " Elo"), units, [_keeps_to(leads, -100, True)], lacking)

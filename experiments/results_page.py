@@ -25,7 +25,8 @@ Rows = Iterator[Sequence[object]]
 def minutes(units: Iterable[Result]) -> str:
     units = list(units)
     seconds = sum(unit["cpu_seconds"] for unit in units)
-    return f"{'over ' * any(unit['resumed'] for unit in units)}{seconds / 60:.0f} min"
+    lost = any(unit["time_lost"] for unit in units)
+    return "Not timed" if lost and seconds < 60 else f"{'over ' * lost}{seconds / 60:.0f} min"
 
 
 def listed(figures: Iterable[float]) -> str:
@@ -136,6 +137,13 @@ def oos_win_rates() -> Rows:
             yield f"`{game}`", scale, f"`{rival}`", *scores, minutes(units) * (not column)
 
 
+def balancing_runs() -> Rows:
+    yield "Game", "Scale", "Runs", "UCT with balanced play-outs against plain UCT", "CPU time"
+    for game in balancing.GAMES:
+        scale, units = largest("balancing", balancing.SCALES, game)
+        yield f"`{game}`", scale, len(units), score(u["against_uct"] for u in units), minutes(units)
+
+
 def balancing_policies() -> Rows:
     yield "Game", "Policy", "Error", "Of uniform's", "Elo, direct", "Elo, flat Monte Carlo"
     for game in balancing.GAMES:
@@ -175,7 +183,8 @@ TABLES = {
     table.__name__: table
     for table in (
         *(claims, tspg_search, tspg_controls, tspg_figures, experience_standings),
-        *(experience_matches, oos_win_rates, balancing_policies, pretrained, default_runs),
+        *(experience_matches, oos_win_rates, balancing_runs, balancing_policies),
+        *(pretrained, default_runs),
     )
 }
 

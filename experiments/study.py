@@ -17,6 +17,7 @@ import jax
 
 import jexit
 from jexit.cli.backend import start_jax
+from jexit.cli.signals import endings_as_interrupts
 from jexit.formats.files import write_text
 
 RESULTS = Path(__file__).parent / "results"
@@ -113,13 +114,11 @@ def _complete(unit: Unit, work: Callable[[Unit], Result], path: Path) -> None:
         with filelock.FileLock(unit.folder / ".lock", blocking=False):
             if path.exists():
                 return
-            resumed, started = any(unit.folder.glob("*/run.json")), time.process_time()
-            result = work(unit)
+            result, cost = _timed(unit, work)
             header = {
                 "game": unit.game.id,
                 "seed": unit.seed,
-                "cpu_seconds": round(time.process_time() - started),
-                "resumed": resumed,  # if so, the seconds are only those of the last stretch
+                **cost,
                 "machine": f"{jax.device_count()} × {jax.default_backend()}, {platform.machine()}",
                 "jax": jax.__version__,
             }
@@ -129,6 +128,23 @@ def _complete(unit: Unit, work: Callable[[Unit], Result], path: Path) -> None:
     except filelock.Timeout:
         return
     jax.clear_caches()
+
+
+def _timed(unit: Unit, work: Callable[[Unit], Result]) -> tuple[Result, Result]:
+    """The result, and the CPU time of all its stretches. One that was killed outright is lost."""
+    tally = unit.folder / "cost.json"
+    cost = {"cpu_seconds": 0, "time_lost": any(unit.folder.glob("*/run.json"))}
+    if tally.exists():
+        cost = json.loads(tally.read_text(encoding="utf-8"))
+    write_text(tally, json.dumps(cost | {"time_lost": True}))
+    started = time.process_time()
+    try:
+        with endings_as_interrupts():
+            result = work(unit)
+    finally:
+        cost["cpu_seconds"] += round(time.process_time() - started)
+        write_text(tally, json.dumps(cost))
+    return result, cost
 
 
 def _compact(value: Any) -> str:

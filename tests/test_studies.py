@@ -1,8 +1,10 @@
 """How the studies of `experiments` share out, store and resume their work."""
 
+import contextlib
 import importlib
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import filelock
 import pytest
@@ -48,6 +50,22 @@ def test_only_units_that_have_no_result_and_no_other_worker_are_run(study, run, 
     assert reported == [(0, None), (0.3333, None), (0.6667, None)]
 
 
+def test_the_time_of_an_interrupted_stretch_counts(study, run, monkeypatch):
+    clock = [0]
+    monkeypatch.setattr(study, "time", SimpleNamespace(process_time=lambda: clock[0]))
+
+    def work(unit):
+        clock[0] += 100
+        if clock[0] < 300:
+            raise KeyboardInterrupt
+        return {}
+
+    for _ in range(3):
+        with contextlib.suppress(KeyboardInterrupt):
+            run(work, "--seeds", "1")
+    assert [result["cpu_seconds"] for result in study.results("demo", "paper")] == [300]
+
+
 @pytest.mark.slow
 def test_an_interrupted_unit_trains_nothing_twice(study, run, monkeypatch):
     def work(unit):
@@ -66,4 +84,5 @@ def test_an_interrupted_unit_trains_nothing_twice(study, run, monkeypatch):
     monkeypatch.setattr(jexit.ExIt, "_step", None)
     run(work, "--seeds", "1")
     (result,) = study.results("demo", "paper")
-    assert result["resumed"] and result["games"] == list(reached["games"])
+    assert not result["time_lost"]
+    assert result["games"] == list(reached["games"])
