@@ -6,6 +6,7 @@ JAX key, and hash it with a counter.
 
 import functools
 import itertools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -91,32 +92,32 @@ def _draw_by_sums(seeds: Array, logits: Array) -> tuple[Array, Array]:
 
     Lanes are the last axis here, so that every step runs across them.
     """
-    num_lanes = len(seeds)
     largest = masked = materialize(logits.T)
     while len(largest) > 1:
-        largest = materialize(functools.reduce(jnp.maximum, _branches(largest, -np.inf)))
-    sums = materialize(jnp.exp(_relative(masked, largest)))
-    levels = []
-    while len(sums) > 1:
-        levels.append(materialize(_branches(sums, 0.0)))
-        sums = materialize(functools.reduce(jnp.add, levels[-1]))
+        largest = _folded(jnp.maximum, largest, -np.inf)
+    levels = [materialize(jnp.exp(_relative(masked, largest)))]
+    while len(levels[-1]) > 1:
+        levels.append(_folded(jnp.add, levels[-1], 0.0))
 
-    place = jnp.zeros(num_lanes, jnp.int32)
-    for level, branches in enumerate(reversed(levels)):
-        shares = materialize(jnp.take_along_axis(branches, place[None, None], 1, mode="clip")[:, 0])
-        ends = list(itertools.accumulate(shares))
+    place = jnp.zeros(len(seeds), jnp.int32)
+    for level, (above, sums) in enumerate(itertools.pairwise(reversed(levels))):
+        rows = place[None] + np.arange(0, len(sums), len(above), dtype=np.int32)[:, None]
+        shares = jnp.where(rows < len(sums), jnp.take_along_axis(sums, rows, 0, mode="clip"), 0)
+        ends = list(itertools.accumulate(materialize(shares)))
         # Under the total even after rounding, so an action with no weight is never drawn.
         point = (draw(seeds, level) >> 9).astype(jnp.float32) * 2.0**-23 * ends[-1]
         branch = sum((end <= point).astype(jnp.int32) for end in ends[:-1])
-        place = materialize(place + branch * branches.shape[1])
+        place = materialize(place + branch * len(above))
     return jnp.minimum(place, logits.shape[1] - 1), jnp.isnan(largest[0])
 
 
-def _branches(values: Array, filler: float) -> Array:
-    """[at most 8, ⌈n / 8⌉, B]: `values` [n, B] cut into equal runs, the last padded."""
-    run = -(-len(values) // 8)
-    padded = jnp.pad(values, ((0, -len(values) % run), (0, 0)), constant_values=filler)
-    return padded.reshape(-1, run, values.shape[1])
+def _folded(combine: Callable[[Array, Array], Array], values: Array, filler: float) -> Array:
+    """[⌈n / 8⌉, B]: `values` [n, B] cut into at most eight equal runs, and those combined."""
+    size = -(-len(values) // 8)
+    *runs, last = (values[start : start + size] for start in range(0, len(values), size))
+    if len(last) < size:  # a loop that pads is not vectorised, so only this run goes through one
+        last = materialize(jnp.pad(last, ((0, size - len(last)), (0, 0)), constant_values=filler))
+    return materialize(functools.reduce(combine, [*runs, last]))
 
 
 def _mix(bits: Array) -> Array:

@@ -35,7 +35,7 @@ def test_the_largest_bits_stay_below_the_bound():
     ]
 
 
-@pytest.mark.parametrize("size", [3, 49, 130])
+@pytest.mark.parametrize("size", [3, 49, 64, 130])
 def test_categorical_follows_the_softmax(size):
     random = np.random.default_rng(size)
     logits, legal = random.normal(size=size) + 1e4, np.arange(size) % 3 != 1
