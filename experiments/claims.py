@@ -9,7 +9,7 @@ import experience
 import numpy as np
 import tspg
 import verdicts
-from study import Result, largest
+from study import Result, largest, pooled
 from verdicts import FEWEST_SEEDS, INCONCLUSIVE, MOST_RUNS, Judge
 
 from jexit.runs.assessment import ranking_of
@@ -117,20 +117,14 @@ def _tspg_policies() -> Iterator[Claim]:
             [u["weights"][name]["deviation"] for name in ("tspg", "ce")]
         ),
     }
-    units = [
-        unit for game in tspg.PUBLISHED for unit in largest("tspg", tspg.FULL_BUDGETS, game)[1]
-    ]
+    units = pooled("tspg", tspg.FULL_BUDGETS, tspg.PUBLISHED)
     for claim, test in tests.items():
         holds = [bool(test(unit)) for unit in units]
         yield Claim(claim, f"In {sum(holds)}", units, [_holds(holds)])
 
 
 def _experience() -> Iterator[Claim]:
-    units = [
-        u
-        for game in experience.GAMES
-        for u in largest("experience", experience.FULL_BUDGETS, game)[1]
-    ]
+    units = pooled("experience", experience.FULL_BUDGETS, experience.GAMES)
     both = tuple(experience.STAGES)
     for claim, first, second, stages, wins in (
         ("WED beats plain ExIt", "wed", "exit", both, True),

@@ -1,6 +1,7 @@
 """The figures of docs/results.md. Each shows the largest scale that has been run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import balancing
 import exit_oos
@@ -11,11 +12,19 @@ from study import Result, largest
 from jexit.reports.figures import Curve, line_chart
 
 
+def of_seeds(runs: Iterable[tuple[Any, Any]]) -> Curve:
+    """The mean and the range of each run's (x, y), at the first run's x."""
+    runs = list(runs)
+    x = runs[0][0]
+    seeds = np.array([np.interp(x, *run) for run in runs])
+    return Curve(x, seeds.mean(axis=0), (seeds.min(axis=0), seeds.max(axis=0)))
+
+
 def policies(game: str, units: list[Result]) -> str:
-    games, curves = units[0]["checkpoints"], {}
-    for name in "tspg", "double":
-        seeds = np.array([np.interp(games, u["checkpoints"], u["against_ce"][name]) for u in units])
-        curves[name] = Curve(games, seeds.mean(axis=0), (seeds.min(axis=0), seeds.max(axis=0)))
+    curves = {
+        name: of_seeds((u["checkpoints"], u["against_ce"][name]) for u in units)
+        for name in ("tspg", "double")
+    }
     return line_chart(curves, f"games of {game}", "score against ce", rates=True)
 
 
@@ -46,10 +55,16 @@ def figures() -> Iterator[tuple[str, str]]:
         if units := largest("tspg", tspg.BUDGETS, game)[1]:
             for name, chart in TSPG_CHARTS.items():
                 yield f"{game}-{name}", chart(game, units)
-    for unit in largest("exit_oos", exit_oos.SCALES, "leduc_poker")[1][:1]:
-        curves = {name: Curve(*np.array(points).T) for name, points in unit["nash_conv"].items()}
+    if units := largest("exit_oos", exit_oos.SCALES, "leduc_poker")[1]:
+        curves = {
+            name: of_seeds(tuple(np.transpose(u["nash_conv"][name])) for u in units)
+            for name in units[0]["nash_conv"]
+        }
         yield "leduc_poker", line_chart(curves, "games of Leduc poker", "NashConv")
     for game in balancing.GAMES:
-        for unit in largest("balancing", balancing.SCALES, game)[1][:1]:
-            curves = {name: Curve(unit["games"], own) for name, own in unit["errors"].items()}
+        if units := largest("balancing", balancing.SCALES, game)[1]:
+            curves = {
+                name: of_seeds((u["games"], u["errors"][name]) for u in units)
+                for name in units[0]["errors"]
+            }
             yield f"{game}-error", line_chart(curves, f"games of {game}", "squared error")

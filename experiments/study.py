@@ -8,7 +8,7 @@ import argparse
 import json
 import platform
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -105,6 +105,11 @@ def largest(study: str, scales: Iterable[str], game: str) -> tuple[str, list[Res
     """The first of `scales` at which a game has results, and those of its seeds."""
     found = ((scale, [r for r in results(study, scale) if r["game"] == game]) for scale in scales)
     return next((each for each in found if each[1]), ("", []))
+
+
+def pooled(study: str, scales: Sequence[str], games: Iterable[str]) -> list[Result]:
+    """The `largest` results of all these games."""
+    return [result for game in games for result in largest(study, scales, game)[1]]
 
 
 def _complete(unit: Unit, work: Callable[[Unit], Result], path: Path) -> None:

@@ -9,9 +9,7 @@ from types import SimpleNamespace
 import filelock
 import pytest
 
-import jexit
-
-TINY = {"games": 8, "simulations": 4, "parallel_games": 4, "checkpoint_every": 4}
+TINY = {"games": 16, "simulations": 4, "parallel_games": 4, "checkpoint_every": 4}
 
 
 @pytest.fixture
@@ -67,22 +65,38 @@ def test_the_time_of_an_interrupted_stretch_counts(study, run, monkeypatch):
 
 
 @pytest.mark.slow
-def test_an_interrupted_unit_trains_nothing_twice(study, run, monkeypatch):
+def test_a_unit_interrupted_in_training_goes_on_from_its_checkpoint(study, run):
+    steps = []
+
     def work(unit):
+        def on_step(metrics):
+            steps.append(metrics["step"])
+            if stopping and any(unit.folder.glob("run/checkpoints/[0-9]*")):
+                raise KeyboardInterrupt
+
+        options = study.UNMEASURED | TINY
         return {
-            "games": unit.train("run", **study.UNMEASURED | TINY, preset="published").checkpoints
+            "games": unit.train("run", preset="published", on_step=on_step, **options).checkpoints
         }
 
-    def interrupted(unit):
-        reached.update(work(unit))
-        raise KeyboardInterrupt
-
-    reached = {}
+    stopping = True
     with pytest.raises(KeyboardInterrupt):
-        run(interrupted, "--seeds", "1")
+        run(work, "--seeds", "1")
     assert not list(study.results("demo", "paper"))
-    monkeypatch.setattr(jexit.ExIt, "_step", None)
+    stopping, before = False, len(steps)
     run(work, "--seeds", "1")
     (result,) = study.results("demo", "paper")
+    assert steps[before] >= steps[before - 1] > 1
+    assert result["games"][0] < TINY["games"] <= result["games"][-1]
     assert not result["time_lost"]
-    assert result["games"] == list(reached["games"])
+
+
+def test_a_figure_shows_every_seed(study):
+    of_seeds = importlib.import_module("results_figures").of_seeds
+    curve = of_seeds([([0, 10], [1, 3]), ([0, 20], [3, 11]), ([0, 10], [8, 2])])
+    assert [list(part) for part in (curve.x, curve.y, *curve.band)] == [
+        [0, 10],
+        [4, 4],
+        [1, 2],
+        [8, 7],
+    ]
