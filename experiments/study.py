@@ -1,6 +1,7 @@
 """What the studies share: their command line, and a small result file for each unit of work.
 
-A unit that has its file is skipped, and one that was interrupted goes on from its last checkpoint.
+A unit that has its file is skipped. One that was interrupted goes on from its last checkpoint, and
+keeps the matches that it had finished.
 Several processes can run one study together, each taking the units that no other holds.
 """
 
@@ -52,9 +53,15 @@ class Unit(NamedTuple):
         return jexit.train(self.game, folder, resume=resume, **options)
 
     def match(
-        self, first: Any, second: Any, games: int, label: int = 0, opening_moves: int = 0
+        self, first: Any, second: Any, games: int, label: int, opening_moves: int = 0
     ) -> Result:
-        """The papers have no random opening. Each `label` gives other random numbers."""
+        """The papers have no random opening. Each of a unit's matches needs its own `label`."""
+        path = self.folder / f"match-{label}-{games}-{opening_moves}.json"
+        if not path.exists():
+            write_text(path, json.dumps(self._play(first, second, games, label, opening_moves)))
+        return json.loads(path.read_text(encoding="utf-8"))
+
+    def _play(self, first: Any, second: Any, games: int, label: int, opening_moves: int) -> Result:
         key = jax.random.fold_in(jax.random.key(self.seed), label)
         played = jexit.match(first, second, key, games, opening_moves=opening_moves)
         lost = [

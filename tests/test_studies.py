@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import filelock
 import pytest
 
+import jexit
+
 TINY = {"games": 16, "simulations": 4, "parallel_games": 4, "checkpoint_every": 4}
 
 
@@ -65,30 +67,51 @@ def test_the_time_of_an_interrupted_stretch_counts(study, run, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_unit_interrupted_in_training_goes_on_from_its_checkpoint(study, run):
+def test_an_interrupted_unit_goes_on_from_its_checkpoint(study, run):
     steps = []
 
     def work(unit):
         def on_step(metrics):
             steps.append(metrics["step"])
-            if stopping and any(unit.folder.glob("run/checkpoints/[0-9]*")):
+            if stop == "in training" and any(unit.folder.glob("run/checkpoints/[0-9]*")):
                 raise KeyboardInterrupt
 
         options = study.UNMEASURED | TINY
-        return {
-            "games": unit.train("run", preset="published", on_step=on_step, **options).checkpoints
-        }
+        trained = unit.train("run", preset="published", on_step=on_step, **options)
+        if stop == "after training":
+            raise KeyboardInterrupt
+        return {"games": trained.checkpoints}
 
-    stopping = True
-    with pytest.raises(KeyboardInterrupt):
-        run(work, "--seeds", "1")
-    assert not list(study.results("demo", "paper"))
-    stopping, before = False, len(steps)
-    run(work, "--seeds", "1")
+    taken = []
+    for stop in "in training", "after training", None:
+        assert not list(study.results("demo", "paper"))
+        with pytest.raises(KeyboardInterrupt) if stop else contextlib.nullcontext():
+            run(work, "--seeds", "1")
+        taken.append(len(steps))
     (result,) = study.results("demo", "paper")
-    assert steps[before] >= steps[before - 1] > 1
+    assert steps[taken[0]] >= steps[taken[0] - 1] > 1
+    assert taken[1] == taken[2]
     assert result["games"][0] < TINY["games"] <= result["games"][-1]
     assert not result["time_lost"]
+
+
+def test_an_interrupted_unit_plays_only_the_matches_that_are_missing(study, run):
+    def work(unit):
+        first = unit.match(*agents, games=8, label=0)
+        if agents[0]:
+            seen.append(first)
+            raise KeyboardInterrupt
+        random = jexit.make_agent(unit.game, "random")
+        return {"first": first, "second": unit.match(random, random, games=6, label=1)}
+
+    seen, agents = [], [jexit.make_agent(jexit.make("hex_3"), "random")] * 2
+    with pytest.raises(KeyboardInterrupt):
+        run(work, "--seeds", "1")
+    agents = None, None  # which could not play
+    run(work, "--seeds", "1")
+    (result,) = study.results("demo", "paper")
+    assert result["first"]["by_seat"] == seen[0]["by_seat"]
+    assert [result[n]["wins"] + result[n]["losses"] for n in ("first", "second")] == [8, 6]
 
 
 def test_a_figure_shows_every_seed(study):
