@@ -78,12 +78,6 @@ def _holds(holds: Sequence[bool]) -> Judge:
     return lambda runs: verdicts.of_runs(holds, runs)
 
 
-def _mean(figures: Sequence[float], unit: str) -> str:
-    ours = verdicts.spread(figures)
-    interval = f" ({ours.low:.0f} to {ours.high:.0f})" * bool(np.isfinite(ours.low))
-    return f"{ours.mean:.0f}{unit}{interval}"
-
-
 def _tspg_search() -> Iterator[Claim]:
     for game, published in tspg.PUBLISHED.items():
         scale, units = largest("tspg", tspg.BUDGETS, game)
@@ -162,7 +156,7 @@ def _exit_oos() -> Iterator[Claim]:
     ratings = [ranking_of(unit["matches"]).elo for unit in units]
     leads = [elo[max(filter(str.isdigit, elo), key=int)] - elo["oos"] for elo in ratings]
     claim, lacking = "`goofspiel_13`: it ends 28 Elo ahead", "paper" * (scale != "paper")
-    yield Claim(claim, _mean(leads, " Elo"), units, [_leads(leads, 28)], lacking)
+    yield Claim(claim, verdicts.spread(leads).rounded(" Elo"), units, [_leads(leads, 28)], lacking)
 
     scale, units = largest("exit_oos", exit_oos.SCALES, "leduc_poker")
     ends = np.array([[curve[-1][1] for curve in unit["nash_conv"].values()] for unit in units])
@@ -185,13 +179,27 @@ def _balancing() -> Iterator[Claim]:
         ("And under 90% of the next learner's", ["apprentice", "reinforce"], 90),
     ):
         shares = [100 * own["balance"] / min(own[n] for n in others) for own in errors]
-        yield Claim(claim, _mean(shares, "%"), units, [_keeps_to(shares, bound, False)], lacking)
+        yield Claim(
+            claim,
+            verdicts.spread(shares).rounded("%"),
+            units,
+            [_keeps_to(shares, bound, False)],
+            lacking,
+        )
     for claim, leads in (
         ("Played directly, REINFORCE leads it by 200 Elo", lead("direct", "reinforce", "balance")),
         ("In flat Monte Carlo it leads REINFORCE by 200", lead("flat", "balance", "reinforce")),
     ):
-        yield Claim(claim, _mean(leads, " Elo"), units, [_leads(leads, 200)], lacking)
+        yield Claim(
+            claim, verdicts.spread(leads).rounded(" Elo"), units, [_leads(leads, 200)], lacking
+        )
     leads = lead("flat", "two_step", "balance")
     claim = "There two-step balancing is near it (within 100)"
     lacking = "paper" * (scale != "paper")  # only that has its published number of positions
-    yield Claim(claim, _mean(leads, " Elo"), units, [_keeps_to(leads, -100, True)], lacking)
+    yield Claim(
+        claim,
+        verdicts.spread(leads).rounded(" Elo"),
+        units,
+        [_keeps_to(leads, -100, True)],
+        lacking,
+    )

@@ -1,6 +1,7 @@
 """The figures of docs/results.md. Each shows the largest scale that has been run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from operator import itemgetter
 from typing import Any
 
 import balancing
@@ -20,20 +21,21 @@ def of_seeds(runs: Iterable[tuple[Any, Any]]) -> Curve:
     return Curve(x, seeds.mean(axis=0), (seeds.min(axis=0), seeds.max(axis=0)))
 
 
-def policies(game: str, units: list[Result]) -> str:
-    curves = {
-        name: of_seeds((u["checkpoints"], u["against_ce"][name]) for u in units)
-        for name in ("tspg", "double")
+def by_name(units: list[Result], field: str, x: Callable[[Result], Any]) -> dict[str, Curve]:
+    """A curve for each entry of the units' `field`."""
+    return {
+        name: of_seeds((x(unit), np.array(unit[field][name], float)) for unit in units)
+        for name in units[0][field]
     }
+
+
+def policies(game: str, units: list[Result]) -> str:
+    curves = by_name(units, "against_ce", itemgetter("checkpoints"))
     return line_chart(curves, f"games of {game}", "score against ce", rates=True)
 
 
 def entropy(game: str, units: list[Result]) -> str:
-    stages = np.arange(0.05, 1, 0.1)
-    curves = {
-        name: Curve(stages, np.array([u["entropy"][name] for u in units], float).mean(axis=0))
-        for name in units[0]["entropy"]
-    }
+    curves = by_name(units, "entropy", lambda _: np.arange(0.05, 1, 0.1))
     return line_chart(curves, f"share of a game of {game}", "normalised entropy")
 
 
@@ -63,8 +65,5 @@ def figures() -> Iterator[tuple[str, str]]:
         yield "leduc_poker", line_chart(curves, "games of Leduc poker", "NashConv")
     for game in balancing.GAMES:
         if units := largest("balancing", balancing.SCALES, game)[1]:
-            curves = {
-                name: of_seeds((u["games"], u["errors"][name]) for u in units)
-                for name in units[0]["errors"]
-            }
+            curves = by_name(units, "errors", itemgetter("games"))
             yield f"{game}-error", line_chart(curves, f"games of {game}", "squared error")

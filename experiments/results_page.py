@@ -14,7 +14,7 @@ from claims import claims
 from pretrain import RIVALS
 from results_figures import TSPG_CHARTS, figures
 from study import QUICK_LOSS, Result, largest, results
-from verdicts import score, spread
+from verdicts import Score, score, spread
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = "results.md", "strength.md"
@@ -42,11 +42,9 @@ def times(matches: list[Result]) -> str:
 
 
 def elo(ratings: list[list[float]]) -> str:
-    """From each seed's rating and interval. With three seeds the interval is that between them."""
-    between = spread([rating for rating, *_ in ratings])
-    return "{:+.0f} ({:+.0f} to {:+.0f})".format(
-        *between if np.isfinite(between.low) else np.mean(ratings, axis=0)
-    )
+    """From each seed's rating and interval. One seed keeps that; several get that between them."""
+    ours = Score(*ratings[0]) if len(ratings) == 1 else spread([own[0] for own in ratings])
+    return ours.rounded(sign="+")
 
 
 def tspg_search() -> Rows:

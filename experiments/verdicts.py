@@ -29,6 +29,11 @@ class Score(NamedTuple):
     def __str__(self) -> str:
         return f"{self.mean:.1f} ({self.low:.0f}–{self.high:.0f})"
 
+    def rounded(self, unit: str = "", sign: str = "") -> str:
+        """In whole numbers, which may be negative; with no interval if there is none."""
+        mean, low, high = (f"{figure:{sign}.0f}" for figure in self)
+        return f"{mean}{unit}" + f" ({low} to {high})" * bool(np.isfinite(self.low))
+
 
 def score(matches: Iterable[Result], runs: int | None = None) -> Score:
     """Of a match for each run. The interval holds that of all games, and Student's over runs.

@@ -114,6 +114,19 @@ def test_an_interrupted_unit_plays_only_the_matches_that_are_missing(study, run)
     assert [result[n]["wins"] + result[n]["losses"] for n in ("first", "second")] == [8, 6]
 
 
+@pytest.mark.parametrize(
+    ("ratings", "shown"),
+    [
+        ([10], "+10 (-5 to +25)"),
+        ([10, 30], "+20"),
+        ([10, 20, 30], "+20 (-5 to +45)"),  # 4.303 × 10 / √3 either way
+    ],
+)
+def test_a_rating_has_an_interval_only_where_it_means_something(study, ratings, shown):
+    elo = importlib.import_module("results_page").elo
+    assert elo([[rating, rating - 15, rating + 15] for rating in ratings]) == shown
+
+
 def test_a_figure_shows_every_seed(study):
     of_seeds = importlib.import_module("results_figures").of_seeds
     curve = of_seeds([([0, 10], [1, 3]), ([0, 20], [3, 11]), ([0, 10], [8, 2])])
