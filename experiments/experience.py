@@ -9,7 +9,7 @@ import study
 import jexit
 
 GAMES = [
-    "hex_7",  # a cheap stand-in for Hex 11×11; the others are the paper's
+    *("connect_four", "hex_7"),  # cheap to run; the others are the paper's
     *("yavalath", "knightthrough", "reversi", "konane", "breakthrough", "hex_11", "amazons"),
     *("ard_ri", "english_draughts", "fanorona", "gomoku", "pentalath", "surakarta", "tablut"),
 ]
