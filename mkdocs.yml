@@ -2,7 +2,7 @@ site_name: jexit
 site_description: Learn game policies from search, in JAX
 strict: true
 use_directory_urls: false # so that the site also opens from a folder
-hooks: [experiments/site_hooks.py]
+hooks: [experiments/site/hooks.py]
 validation:
   omitted_files: warn
   unrecognized_links: warn

@@ -7,44 +7,44 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jexit.agents.agent import Decision, PolicyAgent, SearchAgent
+    from jexit.agents.flat import FlatAgent
+    from jexit.agents.host import HostAgent
+    from jexit.agents.oos import OOSAgent
+    from jexit.agents.self_play import self_play
     from jexit.errors import InputError
-    from jexit.evaluation.agents import Decision, PolicyAgent, SearchAgent
-    from jexit.evaluation.exploitability import nash_conv
-    from jexit.evaluation.flat_agent import FlatAgent
-    from jexit.evaluation.host_agent import HostAgent
-    from jexit.evaluation.matches import match
-    from jexit.evaluation.oos_agent import OOSAgent
-    from jexit.evaluation.ranking import rank
-    from jexit.formats.move_lists import read_games, write_games
-    from jexit.jobs.load import Run, load
-    from jexit.jobs.tournaments import tournament
-    from jexit.jobs.train import train
     from jexit.learning.experience import Experience
     from jexit.learning.losses import add_offsets, cross_entropy_loss, tspg_loss
     from jexit.learning.optimizers import centered_rmsprop
-    from jexit.policies.linear import PatternPolicy
-    from jexit.policies.resnet import ResNet
-    from jexit.reports.explain import explain
+    from jexit.matches.match import match
+    from jexit.methods.alphago.config import AlphaGoConfig
+    from jexit.methods.alphago.trainer import AlphaGo
+    from jexit.methods.alphazero.config import AlphaZeroConfig
+    from jexit.methods.alphazero.trainer import AlphaZero
+    from jexit.methods.balance.config import BalanceConfig
+    from jexit.methods.balance.trainer import Balance
+    from jexit.methods.config import TrainConfig
+    from jexit.methods.exit.config import ExItConfig
+    from jexit.methods.exit.trainer import ExIt
+    from jexit.methods.exit_oos.config import ExItOOSConfig
+    from jexit.methods.exit_oos.trainer import ExItOOS
+    from jexit.policies.networks.resnet import ResNet
+    from jexit.policies.patterns.linear import PatternPolicy
+    from jexit.ratings.exploitability import nash_conv
+    from jexit.ratings.ranking import rank
+    from jexit.records.move_lists import read_games, write_games
     from jexit.runs.agent_names import make_agent
-    from jexit.search.mcts import SearchResult, mcts
-    from jexit.search.mctx_bridge import MctxBridge
-    from jexit.search.oos import oos
-    from jexit.search.oos_sampling import Sampling
+    from jexit.runs.explain import explain
+    from jexit.runs.load import Run, load
+    from jexit.runs.train import train
+    from jexit.search.mcts.mctx_bridge import MctxBridge
+    from jexit.search.mcts.rules import GRAVE, PUCT, UCT, Edges
+    from jexit.search.mcts.search import SearchResult, mcts
+    from jexit.search.mcts.tree import reroot
+    from jexit.search.oos.sampling import Sampling
+    from jexit.search.oos.search import oos
     from jexit.search.playouts import playout
-    from jexit.search.rules import GRAVE, PUCT, UCT, Edges
-    from jexit.search.tree import reroot
-    from jexit.trainers.alphago import AlphaGo
-    from jexit.trainers.alphago_config import AlphaGoConfig
-    from jexit.trainers.alphazero import AlphaZero
-    from jexit.trainers.alphazero_config import AlphaZeroConfig
-    from jexit.trainers.balance import Balance
-    from jexit.trainers.balance_config import BalanceConfig
-    from jexit.trainers.config import TrainConfig
-    from jexit.trainers.exit import ExIt
-    from jexit.trainers.exit_config import ExItConfig
-    from jexit.trainers.exit_oos import ExItOOS
-    from jexit.trainers.exit_oos_config import ExItOOSConfig
-    from jexit.trainers.self_play_data import self_play
+    from jexit.tournaments.tournament import tournament
     from jexit_envs import (
         CHANCE,
         Bitboard,
@@ -62,44 +62,44 @@ if TYPE_CHECKING:
 _HOMES = {
     "jexit_envs": "CHANCE Bitboard BoardGame BoardState Game Grid check_game from_pgx games make",
     "jexit.errors": "InputError",
-    "jexit.policies.linear": "PatternPolicy",
-    "jexit.policies.resnet": "ResNet",
+    "jexit.policies.patterns.linear": "PatternPolicy",
+    "jexit.policies.networks.resnet": "ResNet",
     "jexit.search.playouts": "playout",
-    "jexit.search.mcts": "SearchResult mcts",
-    "jexit.search.tree": "reroot",
-    "jexit.search.rules": "GRAVE PUCT UCT Edges",
-    "jexit.search.mctx_bridge": "MctxBridge",
-    "jexit.search.oos": "oos",
-    "jexit.search.oos_sampling": "Sampling",
+    "jexit.search.mcts.search": "SearchResult mcts",
+    "jexit.search.mcts.tree": "reroot",
+    "jexit.search.mcts.rules": "GRAVE PUCT UCT Edges",
+    "jexit.search.mcts.mctx_bridge": "MctxBridge",
+    "jexit.search.oos.search": "oos",
+    "jexit.search.oos.sampling": "Sampling",
     "jexit_envs.hidden.base": "HiddenGame",
     "jexit.learning.losses": "add_offsets cross_entropy_loss tspg_loss",
     "jexit.learning.optimizers": "centered_rmsprop",
-    "jexit.trainers.balance": "Balance",
-    "jexit.trainers.balance_config": "BalanceConfig",
-    "jexit.trainers.exit": "ExIt",
-    "jexit.trainers.exit_config": "ExItConfig",
-    "jexit.trainers.alphazero": "AlphaZero",
-    "jexit.trainers.alphazero_config": "AlphaZeroConfig",
-    "jexit.trainers.alphago": "AlphaGo",
-    "jexit.trainers.alphago_config": "AlphaGoConfig",
-    "jexit.trainers.exit_oos": "ExItOOS",
-    "jexit.trainers.exit_oos_config": "ExItOOSConfig",
-    "jexit.evaluation.agents": "Decision PolicyAgent SearchAgent",
-    "jexit.evaluation.flat_agent": "FlatAgent",
-    "jexit.evaluation.oos_agent": "OOSAgent",
-    "jexit.evaluation.matches": "match",
-    "jexit.evaluation.exploitability": "nash_conv",
-    "jexit.evaluation.ranking": "rank",
+    "jexit.methods.balance.trainer": "Balance",
+    "jexit.methods.balance.config": "BalanceConfig",
+    "jexit.methods.exit.trainer": "ExIt",
+    "jexit.methods.exit.config": "ExItConfig",
+    "jexit.methods.alphazero.trainer": "AlphaZero",
+    "jexit.methods.alphazero.config": "AlphaZeroConfig",
+    "jexit.methods.alphago.trainer": "AlphaGo",
+    "jexit.methods.alphago.config": "AlphaGoConfig",
+    "jexit.methods.exit_oos.trainer": "ExItOOS",
+    "jexit.methods.exit_oos.config": "ExItOOSConfig",
+    "jexit.agents.agent": "Decision PolicyAgent SearchAgent",
+    "jexit.agents.flat": "FlatAgent",
+    "jexit.agents.oos": "OOSAgent",
+    "jexit.matches.match": "match",
+    "jexit.ratings.exploitability": "nash_conv",
+    "jexit.ratings.ranking": "rank",
     "jexit.runs.agent_names": "make_agent",
-    "jexit.reports.explain": "explain",
-    "jexit.jobs.train": "train",
-    "jexit.formats.move_lists": "read_games write_games",
-    "jexit.jobs.load": "Run load",
+    "jexit.runs.explain": "explain",
+    "jexit.runs.train": "train",
+    "jexit.records.move_lists": "read_games write_games",
+    "jexit.runs.load": "Run load",
     "jexit.learning.experience": "Experience",
-    "jexit.trainers.config": "TrainConfig",
-    "jexit.trainers.self_play_data": "self_play",
-    "jexit.evaluation.host_agent": "HostAgent",
-    "jexit.jobs.tournaments": "tournament",
+    "jexit.methods.config": "TrainConfig",
+    "jexit.agents.self_play": "self_play",
+    "jexit.agents.host": "HostAgent",
+    "jexit.tournaments.tournament": "tournament",
 }
 
 __all__ = [name for names in _HOMES.values() for name in names.split()]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jexit.policies.patterns import Anchor
-from jexit.policies.subjects import subject_names
+from jexit.policies.patterns.pattern import Anchor
+from jexit.policies.patterns.subjects import subject_names
 
 
 def symmetries(hexagonal):

@@ -3,8 +3,8 @@
 import jax
 
 import jexit
+from jexit.methods.registry import trainer_class
 from jexit.runs.folder import RunFolder
-from jexit.trainers.methods import trainer_class
 
 
 def last_state(folder, trainer=None):

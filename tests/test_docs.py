@@ -1,7 +1,6 @@
 """The manual's Python examples run, its links lead somewhere, and it is up to date."""
 
 import doctest
-import importlib
 import re
 import runpy
 from pathlib import Path
@@ -12,6 +11,7 @@ import pytest
 from nbclient import NotebookClient
 
 import jexit
+from experiments.site import reference_pages, results_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -44,7 +44,7 @@ def test_links_lead_to_files_and_headings(name):
 
 @pytest.mark.slow
 def test_the_notebook_is_the_tour_and_runs(tmp_path, monkeypatch):
-    maker = runpy.run_path(str(ROOT / "experiments" / "make_notebook.py"))
+    maker = runpy.run_path(str(ROOT / "experiments" / "site" / "make_notebook.py"))
     assert maker["NOTEBOOK"].read_text(encoding="utf-8") == maker["notebook"]()
     for name in "JAX_DISABLE_MOST_OPTIMIZATIONS", "JAX_NUM_CPU_DEVICES", "JAX_NUMPY_RANK_PROMOTION":
         monkeypatch.delenv(name)
@@ -57,14 +57,8 @@ def test_the_notebook_is_the_tour_and_runs(tmp_path, monkeypatch):
     assert sum("4 in a row" in page for page in pages) >= 2  # of a report and two explanations
 
 
-@pytest.fixture
-def script(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "experiments")
-    return importlib.import_module
-
-
-def test_the_reference_has_every_public_name_and_is_what_the_docstrings_give(script):
-    maker = script("reference_pages")
+def test_the_reference_has_every_public_name_and_is_what_the_docstrings_give():
+    maker = reference_pages
     listed = [name for _, names in maker.PAGES.values() for name in names.split()]
     assert sorted(listed) == sorted(jexit.__all__)
     assert [path for path, text in maker.pages() if path.read_text(encoding="utf-8") != text] == []
@@ -80,7 +74,7 @@ def test_a_docstrings_example_gives_what_it_shows(name, tmp_path, monkeypatch):
     assert outcome.attempted and not outcome.failed
 
 
-def test_the_tables_of_results_are_what_the_result_files_give(script):
-    for name in script("results_page").PAGES:
+def test_the_tables_of_results_are_what_the_result_files_give():
+    for name in results_page.PAGES:
         page = PAGES[name].read_text(encoding="utf-8")
-        assert script("results_page").refreshed(page) == page
+        assert results_page.refreshed(page) == page

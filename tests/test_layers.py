@@ -57,12 +57,12 @@ def test_there_is_no_circle_of_imports_not_even_through_functions_or_dotted_name
         named = {f"{m}.{n}" if f"{m}.{n}" in files else m for m, n in imports(path)}
         named |= set(re.findall(r"""["'](jexit[\w.]+)[:"']""", path.read_text(encoding="utf-8")))
         graph[name] = named & files.keys() - {name}
-    assert "jexit.trainers.exit" in graph["jexit.trainers.methods"]  # a lazy one
+    assert "jexit.methods.exit.trainer" in graph["jexit.methods.registry"]  # a lazy one
     graphlib.TopologicalSorter(graph).prepare()  # raises a CycleError that lists the circle
 
 
 def test_runs_and_reports_name_no_method():
     methods = r"\b(ExIt\w*|Alpha(Zero|Go)\w*|Balance\w*|alpha(zero|go)|exit[-_]oos|tspg)\b"
     for name, path in modules().items():
-        if name.startswith(("jexit.runs", "jexit.reports.run_report")):
+        if name.startswith(("jexit.runs", "jexit.runs.report.page")):
             assert not re.findall(methods + r"""|["'](exit|balance)["']""", path.read_text("utf-8"))

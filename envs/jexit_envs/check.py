@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jexit_envs.board import NO_CELL, BoardGame
-from jexit_envs.game import CHANCE, Game, State, require_range
+from jexit_envs.boards.base import NO_CELL, BoardGame
+from jexit_envs.core.game import CHANCE, Game, State, require_range
 
 _TRACING_ERRORS = jax.errors.JAXTypeError, jax.errors.JAXIndexError
 _MOST_TRIED_AT_THE_END = 64  # actions, in each finished game

@@ -10,10 +10,10 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from jexit_envs import drawing
-from jexit_envs.board import NO_CELL, BoardGame, BoardState, host_moves
-from jexit_envs.display import batch_svg
-from jexit_envs.text_drawing import board_text
+from jexit_envs.boards.base import NO_CELL, BoardGame, BoardState, host_moves
+from jexit_envs.drawing import svg
+from jexit_envs.drawing.display import batch_svg
+from jexit_envs.drawing.text import board_text
 
 _TERMINAL_COLOURS = {"x": "1;34", "X": "1;34", "o": "1;33", "O": "1;33", "#": "31"}  # ANSI's
 
@@ -39,7 +39,7 @@ def diagram(
 def last_move_svg(game: BoardGame, state: BoardState) -> str:
     """The board, with a ring where the last move ended."""
     ringed = [int(state.last)] * (int(state.last) != NO_CELL)
-    return drawing.board_svg(game.grid, game.scenery, game.symbols(state), ringed)
+    return svg.board_svg(game.grid, game.scenery, game.symbols(state), ringed)
 
 
 def heat_diagram(game: BoardGame, state: BoardState, weights: ArrayLike) -> str:
@@ -57,10 +57,10 @@ def heat_svg(game: BoardGame, state: BoardState, weights: ArrayLike) -> str:
     shares, caption = _by_target(moves), game.caption(state)
     if passing := round(100 * shares.pop(NO_CELL, 0)):
         caption += f"; pass {passing}%"
-    tints, numbers = drawing.heat(grid, shares)
-    arrows = drawing.arrows(grid, [move for move in moves if move[0] != NO_CELL])
+    tints, numbers = svg.heat(grid, shares)
+    arrows = svg.arrows(grid, [move for move in moves if move[0] != NO_CELL])
     ringed = game.in_mid_turn(state)
-    return drawing.board_svg(grid, game.scenery, symbols, ringed, caption, tints, arrows + numbers)
+    return svg.board_svg(grid, game.scenery, symbols, ringed, caption, tints, arrows + numbers)
 
 
 def heat_maps_svg(nodes: Any, root: int, weights: Any) -> str | None:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jexit_envs.board import NO_CELL, BoardGame, move_table
-from jexit_envs.game import Game, State, bare_move, select
+from jexit_envs.boards.base import NO_CELL, BoardGame, move_table
+from jexit_envs.core.game import Game, State, bare_move, select
 
 _STAY = -1  # in place of an action
 

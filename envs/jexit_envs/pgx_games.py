@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jexit_envs.bitboard import WORD_BITS, nth_bit, words_for
-from jexit_envs.display import Label, positions_svg
-from jexit_envs.game import Game, select
+from jexit_envs.core.bitboard import WORD_BITS, nth_bit, words_for
+from jexit_envs.core.game import Game, select
+from jexit_envs.drawing.display import Label, positions_svg
 
 PREFIX = "pgx:"
 

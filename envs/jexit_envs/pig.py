@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jexit_envs.display import Label, positions_svg
-from jexit_envs.game import CHANCE, Game, require_range, select
-from jexit_envs.tiles import rows_svg, rows_text
+from jexit_envs.core.game import CHANCE, Game, require_range, select
+from jexit_envs.drawing.display import Label, positions_svg
+from jexit_envs.drawing.tiles import rows_svg, rows_text
 
 ROLL, HOLD = range(2)
 

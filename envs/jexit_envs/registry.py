@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from jexit_envs.boards import BOARD_GAMES
-from jexit_envs.game import Game
+from jexit_envs.core.game import Game
 from jexit_envs.hidden import HIDDEN_GAMES
 from jexit_envs.pgx_games import PREFIX, make_pgx
 from jexit_envs.pig import Pig

@@ -13,7 +13,7 @@ from jexit.errors import InputError
 from jexit.options import Options, argument, option
 
 if TYPE_CHECKING:
-    from jexit.evaluation.speed import Timing
+    from jexit.cli.speed import Timing
 
 _USUAL_BATCH = 64  # every sweep has it, and the JSON gives it under `games`
 _CPU_BATCHES = 16, 64, 256
@@ -48,7 +48,7 @@ class Bench(Options):
         games = [open_game(name) for name in self.games or ("connect_four", "hex_7")]
         import jax
 
-        from jexit.evaluation.speed import measurements
+        from jexit.cli.speed import measurements
 
         device = jax.local_devices()[0]
         batches = _CPU_BATCHES if device.platform == "cpu" else _ACCELERATOR_BATCHES

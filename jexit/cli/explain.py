@@ -5,8 +5,8 @@ from pathlib import Path
 
 from jexit.cli.backend import GAME_HELP, open_game, start_jax
 from jexit.errors import InputError
+from jexit.methods.config import MAX_SEED
 from jexit.options import Options, argument, option
-from jexit.trainers.config import MAX_SEED
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,9 @@ class Explain(Options):
         if self.out is not None and not self.out.parent.is_dir():
             raise InputError(f"cannot write {self.out}: there is no folder {self.out.parent}")
         start_jax(cores_as_devices=False)
-        from jexit.formats import files
-        from jexit.reports import html
-        from jexit.reports.explain import explain
+        from jexit import files
+        from jexit.pages import html
+        from jexit.runs.explain import explain
 
         found = explain(game, self.agent, self.moves, move=self.move, top=self.top, seed=self.seed)
         if self.out is not None:

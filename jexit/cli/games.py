@@ -12,7 +12,7 @@ class Games:
 
     def run(self) -> None:
         from jexit_envs import games, make
-        from jexit_envs.game import rules_summary
+        from jexit_envs.core.game import rules_summary
 
         indent = max(map(len, games())) + 2
         # A program that reads the list gets one game a line.

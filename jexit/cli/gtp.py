@@ -4,8 +4,8 @@ import sys
 from dataclasses import dataclass
 
 from jexit.cli.backend import open_game, start_jax
+from jexit.methods.config import MAX_SEED
 from jexit.options import Options, argument, option
-from jexit.trainers.config import MAX_SEED
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Gtp(Options):
         game = open_game(self.game)
         import jax
 
-        from jexit.cli.gtp_board import GtpBoard
-        from jexit.cli.gtp_commands import serve
+        from jexit.gtp.board import GtpBoard
+        from jexit.gtp.engine import serve
         from jexit.runs.agent_names import make_agent
 
         board = GtpBoard(

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from jexit.cli.backend import GAME_HELP, open_game, start_jax
 from jexit.cli.rank import print_ranking
 from jexit.errors import InputError, require_count
+from jexit.methods.config import MAX_SEED
 from jexit.options import Options, argument, option
-from jexit.trainers.config import MAX_SEED
 
 if TYPE_CHECKING:
-    from jexit.evaluation.matches import MatchResult
+    from jexit.matches.match import MatchResult
 
 AGENT_HELP = (
     "random, uct, grave, flat, flat-ucb, oos, pretrained[:POLICY], FILE.json[:POLICY], a run as "
@@ -79,13 +79,13 @@ class Match(_Contest):
         game = open_game(self.game)
         import jax
 
+        from jexit.agents.faults import blame
         from jexit.cli.terminal_game import require_new_file
-        from jexit.evaluation.batches import num_lanes
-        from jexit.evaluation.faults import blame
-        from jexit.evaluation.matches import match
-        from jexit.formats.move_lists import write_games
+        from jexit.matches.batches import num_lanes
+        from jexit.matches.match import match
+        from jexit.progress import progress_bar
+        from jexit.records.move_lists import write_games
         from jexit.runs.agent_names import make_agent
-        from jexit.runs.progress import progress_bar
 
         if self.out is not None:
             require_new_file(self.out)
@@ -161,9 +161,9 @@ class Tournament(_Contest):
     def run(self) -> None:
         start_jax()
         game = open_game(self.game)
-        from jexit.evaluation.ranking import rank
-        from jexit.jobs.tournaments import results_path, tournament
+        from jexit.ratings.ranking import rank
         from jexit.runs.agent_names import expand_checkpoints
+        from jexit.tournaments.tournament import results_path, tournament
 
         names = [entrant for name in self.agents for entrant in expand_checkpoints(game, name)]
         budgets = self._budgets(max(len(names), 1))

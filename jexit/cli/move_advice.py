@@ -6,8 +6,8 @@ import reprlib
 from collections.abc import Iterable
 
 from jexit_envs import BoardGame, Game
-from jexit_envs.board import host_moves
-from jexit_envs.game import State
+from jexit_envs.boards.base import host_moves
+from jexit_envs.core.game import State
 
 _FEW = 16  # legal moves, which are then all listed
 

@@ -12,8 +12,8 @@ from jexit.cli.backend import GAME_HELP, open_game, start_jax
 from jexit.cli.match import AGENT_HELP
 from jexit.cli.signals import endings_as_interrupts
 from jexit.errors import InputError
+from jexit.methods.config import MAX_SEED
 from jexit.options import Options, argument, option
-from jexit.trainers.config import MAX_SEED
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ class Play(Options):
         import jax
 
         from jexit.cli.terminal_game import TerminalGame, require_new_file
-        from jexit.evaluation.duel import Duel
-        from jexit.formats.move_lists import parse_moves, require_writable
+        from jexit.matches.duel import Duel
+        from jexit.records.move_lists import parse_moves, require_writable
         from jexit.runs.agent_names import make_agent
 
         for path in filter(None, (self.out, self.svg)):

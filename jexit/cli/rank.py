@@ -12,7 +12,7 @@ from jexit.errors import InputError
 from jexit.options import Options, argument, option
 
 if TYPE_CHECKING:
-    from jexit.evaluation.ranking import Ranking
+    from jexit.ratings.ranking import Ranking
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Rank(Options):
     json: bool = option(False, "Print one JSON object in place of the table.")
 
     def run(self) -> None:
-        from jexit.evaluation.ranking import rank_across
-        from jexit.formats.results_csv import read_results
+        from jexit.ratings.ranking import rank_across
+        from jexit.ratings.results_csv import read_results
 
         if not self.results:
             raise InputError("give one or more CSV or PGN files of results: jexit rank RESULTS.csv")
@@ -48,7 +48,7 @@ def print_ranking(ranking: "Ranking") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from jexit.evaluation.alpha_rank import MAX_AGENTS
+    from jexit.ratings.alpha_rank import MAX_AGENTS
 
     console = Console()
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

@@ -25,10 +25,10 @@ class Report(Options):
         if self.out is not None and self.out.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--out must end in .html, not {self.out}")
         start_jax(cores_as_devices=False)
-        from jexit.jobs.tournaments import read_tournament, results_path
-        from jexit.reports.run_report import write_run_report
-        from jexit.reports.tournament_report import write_tournament_report
+        from jexit.runs.report.page import write_run_report
         from jexit.runs.run import StoredRun
+        from jexit.tournaments.report import write_tournament_report
+        from jexit.tournaments.tournament import read_tournament, results_path
 
         first, results = self.paths[0], results_path(self.paths[0])
         if len(self.paths) == 1 and results.is_file() and not (first / "run.json").exists():

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 from rich.console import Console
 
+from jexit import files
+from jexit.agents.agent import Agent
+from jexit.agents.host import HostAgent
 from jexit.cli.move_advice import advise, legal_names
 from jexit.errors import InputError
-from jexit.evaluation.agents import Agent
-from jexit.evaluation.duel import Duel, Move
-from jexit.evaluation.host_agent import HostAgent
-from jexit.formats import files
-from jexit.formats.move_lists import parse_moves, write_names
+from jexit.matches.duel import Duel, Move
+from jexit.records.move_lists import parse_moves, write_names
 from jexit_envs import CHANCE, BoardGame, diagrams
-from jexit_envs.board import host_moves
-from jexit_envs.drawing import animation_svg
-from jexit_envs.game import State, rules_summary
+from jexit_envs.boards.base import host_moves
+from jexit_envs.core.game import State, rules_summary
+from jexit_envs.drawing.svg import animation_svg
 from jexit_envs.hidden.base import HiddenGame
 
 _COMMANDS = {

@@ -8,9 +8,9 @@ from typing import Any
 
 from jexit.cli.arguments import Parser, add_field, describe, flag
 from jexit.cli.backend import GAME_HELP, join_hosts, open_game, start_jax
-from jexit.jobs.options import method_and_options
+from jexit.methods.registry import CONFIGS, method_name
 from jexit.options import Options, argument, option
-from jexit.trainers.methods import CONFIGS, method_name
+from jexit.runs.options import method_and_options
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Train(Options):
         join_hosts(self.coordinator, self.hosts, self.host_index)
         game = open_game(self.game)
         method, options = method_and_options(game, self.method, self.config, flags)
-        from jexit.jobs.train import train
-        from jexit.reports.run_summary import summarize
+        from jexit.runs.report.summary import summarize
+        from jexit.runs.train import train
 
         run = train(
             game,

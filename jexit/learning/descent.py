@@ -7,10 +7,10 @@ import jax
 import optax
 from jax import Array
 
+from jexit.hardware.convolutions import with_fast_convolutions
+from jexit.hardware.devices import DeviceGroup
 from jexit.learning import optimizers
-from jexit.learning.convolutions import with_fast_convolutions
-from jexit.policies.flax_modules import Variables
-from jexit.search.devices import DeviceGroup
+from jexit.policies.networks.flax_modules import Variables
 
 LossAndGradient = Callable[[Any], tuple[Array, Any]]  # of parameters, on this device's batch
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jexit_envs.game import Game, State
+from jexit_envs.core.game import Game, State
 
 
 class Experience(NamedTuple):

@@ -16,7 +16,7 @@ from jax import Array
 from jexit.errors import InputError, first_line, suggest
 from jexit.learning.experience import Experience, experience_of
 from jexit.policies.interface import probabilities
-from jexit_envs.game import Game, first_positions
+from jexit_envs.core.game import Game, first_positions
 
 Loss = Callable[[Array, Experience], Array]  # of logits [n, A], or of values [n]: float[n]
 Weights = Callable[[Experience], Array]  # float[n]

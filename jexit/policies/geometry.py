@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from jexit_envs.board import BoardGame
-from jexit_envs.grid import Grid, Offset
+from jexit_envs.boards.base import BoardGame
+from jexit_envs.core.grid import Grid, Offset
 
 REACH = 4  # no cell of a pattern is more steps than this from its anchor
 

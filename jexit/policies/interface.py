@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import Partial
 
-from jexit_envs.backends import backend
-from jexit_envs.game import Game, State
-from jexit_envs.sharding import on_own_lanes
+from jexit_envs.core.game import Game, State
+from jexit_envs.xla.backends import backend
+from jexit_envs.xla.sharding import on_own_lanes
 
 HUGE = 1.5e38  # stands in for an infinite logit: float32 holds the difference of two
 

@@ -11,14 +11,15 @@ from jax import Array
 from jax.tree_util import Partial
 
 from jexit.errors import InputError, first_line
-from jexit.policies import flax_modules, symmetry
-from jexit.policies.flax_modules import Module, Variables
-from jexit.policies.go_patterns import GoPatternPolicy
+from jexit.policies import symmetry
 from jexit.policies.interface import Network, Policy, Value, largest_return
-from jexit.policies.linear import PatternPolicy
-from jexit.policies.observations import observe
-from jexit_envs.board import BoardGame
-from jexit_envs.game import Game, State, first_positions
+from jexit.policies.networks import flax_modules
+from jexit.policies.networks.flax_modules import Module, Variables
+from jexit.policies.networks.observations import observe
+from jexit.policies.patterns.go_patterns import GoPatternPolicy
+from jexit.policies.patterns.linear import PatternPolicy
+from jexit_envs.boards.base import BoardGame
+from jexit_envs.core.game import Game, State, first_positions
 
 _PROBE = 3  # positions on which a module is tried
 _OF_STATES = PatternPolicy, GoPatternPolicy  # they read the bitboards, and not `observe`

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from jexit.policies.geometry import orientations
-from jexit_envs.board import BoardGame, BoardState
-from jexit_envs.directed import DirectedGame
-from jexit_envs.grid import Grid
+from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.grid import Grid
 
 _MATRICES = {"none": [], "mirror": [[[-1, 0], [0, 1]]], "half_turn": [[[-1, 0], [0, -1]]]}
 

@@ -1,1 +1,1 @@
-"""Run folders: what they hold, and the loop that fills them."""
+"""A run, from its options to its folder and its report."""

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, cast
 
+from jexit.agents.agent import Agent, PolicyAgent, SearchAgent
+from jexit.agents.flat import FlatAgent
+from jexit.agents.oos import OOSAgent
+from jexit.agents.policy_files import pretrained_file, read_policy_file
 from jexit.errors import InputError, suggest
-from jexit.evaluation.agents import Agent, PolicyAgent, SearchAgent
-from jexit.evaluation.flat_agent import FlatAgent
-from jexit.evaluation.gtp_agent import gtp_agent
-from jexit.evaluation.oos_agent import OOSAgent
-from jexit.formats.policy_files import pretrained_file, read_policy_file
+from jexit.gtp.agent import gtp_agent
 from jexit.runs.run import load
-from jexit.search.rules import GRAVE
+from jexit.search.mcts.rules import GRAVE
 from jexit_envs import Game
 
 _BUILT_IN: dict[str, Callable[[Game, int], Agent]] = {

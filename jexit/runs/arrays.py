@@ -9,7 +9,7 @@ import numpy as np
 import orbax.checkpoint as ocp
 
 from jexit.errors import InputError
-from jexit.search.memory import size_in_bytes
+from jexit.hardware.memory import size_in_bytes
 
 _NOTES = "commit_success.txt", "_CHECKPOINT_METADATA"  # Orbax's, of when and where it wrote
 

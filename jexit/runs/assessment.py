@@ -9,15 +9,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jexit.agents.agent import Agent, PolicyAgent
 from jexit.errors import InputError
-from jexit.evaluation.agents import Agent, PolicyAgent
-from jexit.evaluation.batches import num_lanes, require_room
-from jexit.evaluation.equal_time import MS_PER_MOVE_RANGE, at_equal_time, ms_taken
-from jexit.evaluation.exploitability import has_nash_conv, nash_conv
-from jexit.evaluation.matches import MatchResult, match
-from jexit.evaluation.payoffs import SCORES, GameResult
-from jexit.evaluation.ranking import Ranking, rank
-from jexit.trainers.interface import Trainer, plain_search_name, search_agent
+from jexit.matches.batches import num_lanes, require_room
+from jexit.matches.equal_time import MS_PER_MOVE_RANGE, at_equal_time, ms_taken
+from jexit.matches.match import MatchResult, match
+from jexit.methods.trainer import Trainer, plain_search_name, search_agent
+from jexit.ratings.exploitability import has_nash_conv, nash_conv
+from jexit.ratings.payoffs import SCORES, GameResult
+from jexit.ratings.ranking import Ranking, rank
 
 SEARCH = "search"  # the name of a run's search agent in its results
 _OUTCOMES = "wins", "draws", "losses"

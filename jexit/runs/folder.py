@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jexit import files
 from jexit.errors import InputError
-from jexit.formats import files
+from jexit.hardware.memory import size_in_bytes
 from jexit.learning.keys import without_keys
 from jexit.runs.arrays import load_arrays, save_arrays
-from jexit.search.memory import size_in_bytes
-from jexit.trainers.stored_state import Misfit, from_stored, to_stored
-from jexit_envs.game import Game
+from jexit.runs.stored_state import Misfit, from_stored, to_stored
+from jexit_envs.core.game import Game
 
 FORMAT = 2
 _RESUMABLE = 2  # the checkpoints that keep the whole trainer's state, from the latest

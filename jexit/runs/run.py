@@ -11,20 +11,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jexit.agents.agent import Agent, PolicyAgent
+from jexit.agents.policy_files import write_policies
 from jexit.errors import InputError, require_local
-from jexit.evaluation.agents import Agent, PolicyAgent
-from jexit.formats.policy_files import write_policies
+from jexit.hardware.memory import unchecked
 from jexit.learning.keys import with_keys
-from jexit.policies.flax_modules import Module
+from jexit.methods.config import TrainConfig
+from jexit.methods.own_trainer import adopt
+from jexit.methods.registry import CONFIGS, trainer_class
+from jexit.methods.trainer import Trainer, search_agent
 from jexit.policies.interface import Policy
-from jexit.policies.linear import BoundPatterns
+from jexit.policies.networks.flax_modules import Module
+from jexit.policies.patterns.linear import BoundPatterns
 from jexit.runs.folder import RunFolder
 from jexit.runs.settings import Outline, require_kind, stored_config
-from jexit.search.memory import unchecked
-from jexit.trainers.config import TrainConfig
-from jexit.trainers.interface import Trainer, search_agent
-from jexit.trainers.methods import CONFIGS, trainer_class
-from jexit.trainers.own_trainer import adopt
 from jexit_envs import Game, make
 
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import jax
 
 from jexit.errors import InputError
-from jexit.trainers.config import TrainConfig
-from jexit.trainers.interface import Trainer
-from jexit.trainers.own_trainer import class_name, is_built_in, needed_for
+from jexit.methods.config import TrainConfig
+from jexit.methods.own_trainer import class_name, is_built_in, needed_for
+from jexit.methods.trainer import Trainer
 from jexit_envs import Game
 
 _LIBRARIES = "jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "mctx", "numpy"

@@ -9,8 +9,8 @@ from jax import Array, lax
 from jexit.policies.interface import Policy, Value, largest_return
 from jexit.search import noise
 from jexit.search.playouts import margin, play_out
-from jexit_envs.game import Game, State
-from jexit_envs.loops import varying_like
+from jexit_envs.core.game import Game, State
+from jexit_envs.xla.loops import varying_like
 
 Allocation = Literal["even", "ucb"]
 

@@ -15,8 +15,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jexit.policies.interface import HUGE, bounded
-from jexit_envs.backends import backend
-from jexit_envs.fusion import materialize
+from jexit_envs.xla.backends import backend
+from jexit_envs.xla.fusion import materialize
 
 
 def lane_seeds(key: Array, num_lanes: int) -> Array:

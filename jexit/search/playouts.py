@@ -11,11 +11,11 @@ from jax import Array, lax
 from jexit.errors import InputError
 from jexit.policies.interface import PerPlayer, Policy, Value, as_pytree, for_playouts
 from jexit.search import noise
-from jexit_envs.backends import backend
-from jexit_envs.fusion import materialize, single_kernel
-from jexit_envs.game import CHANCE, Game, State, select
-from jexit_envs.loops import repeat_while, varying_like
-from jexit_envs.sharding import on_own_lanes
+from jexit_envs.core.game import CHANCE, Game, State, select
+from jexit_envs.xla.backends import backend
+from jexit_envs.xla.fusion import materialize, single_kernel
+from jexit_envs.xla.loops import repeat_while, varying_like
+from jexit_envs.xla.sharding import on_own_lanes
 
 _NARROWEST = 8  # lanes; a SIMD vector
 

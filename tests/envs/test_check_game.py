@@ -7,7 +7,7 @@ import pytest
 
 from jexit_envs import CHANCE, BoardGame, BoardState, Game, Grid, check_game, make
 from jexit_envs.check import check_rules
-from jexit_envs.game import select
+from jexit_envs.core.game import select
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pgx.hex import Hex
 
 import jexit
 from jexit_envs import check_game, from_pgx, make
-from jexit_envs.game import first_positions
+from jexit_envs.core.game import first_positions
 
 pytestmark = pytest.mark.slow
 

@@ -7,8 +7,8 @@ import optax
 import pytest
 
 import jexit
+from jexit.hardware.devices import SHARED, SPLIT, DeviceGroup
 from jexit.learning.descent import minimize, new_model
-from jexit.search.devices import SHARED, SPLIT, DeviceGroup
 
 START, AIMS = jnp.array([3.0, -1.0]), jnp.array([[1.0, 2.0], [0.0, -4.0]])
 

@@ -3,8 +3,8 @@
 import pytest
 
 import jexit
-from jexit.formats.move_lists import parse_moves
-from jexit.formats.records import MAX_NESTING
+from jexit.records.common import MAX_NESTING
+from jexit.records.move_lists import parse_moves
 
 GO = "(;FF[4]GM[1]SZ[9]{})".format
 OPENING = "c3-d4 f6-e5 d4-f6 g7-e5"  # 11-15 22-18 15x22 25x18

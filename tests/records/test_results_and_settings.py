@@ -3,9 +3,9 @@
 import pytest
 
 import jexit
-from jexit.formats.config_files import read_config
-from jexit.formats.policy_files import read_policies
-from jexit.formats.results_csv import read_results
+from jexit.agents.policy_files import read_policies
+from jexit.ratings.results_csv import read_results
+from jexit.runs.config_files import read_config
 
 RESULTS = [("Zoë, A", "b", 1), ("b", "Zoë, A", 0.5), ("b", "Zoë, A", 0)]
 

@@ -9,10 +9,10 @@ import pytest
 from sgfmill import sgf
 
 import jexit
-from jexit.formats.config_files import read_config
-from jexit.formats.policy_files import read_policies
-from jexit.formats.replays import name_actions
-from jexit.formats.results_csv import read_results
+from jexit.agents.policy_files import read_policies
+from jexit.ratings.results_csv import read_results
+from jexit.records.replays import name_actions
+from jexit.runs.config_files import read_config
 
 GAMES = 24
 

@@ -10,7 +10,7 @@ import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jexit
-from jexit.evaluation.speed import random_pattern_policy
+from jexit.cli.speed import random_pattern_policy
 from toy_games import after, stack
 
 pytestmark = pytest.mark.slow

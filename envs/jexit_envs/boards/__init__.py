@@ -18,7 +18,7 @@ from jexit_envs.boards.surakarta import Surakarta
 from jexit_envs.boards.tablut import Tablut
 from jexit_envs.boards.teeko import Teeko
 from jexit_envs.boards.yavalath import Yavalath
-from jexit_envs.game import Game
+from jexit_envs.core.game import Game
 
 BOARD_GAMES: tuple[Game, ...] = (
     Amazons(),

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jexit_envs.bitboard import Bitboard, nth_bit
-from jexit_envs.board import BoardGame, BoardState
-from jexit_envs.game import require_range
-from jexit_envs.grid import Grid
+from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.core.bitboard import Bitboard, nth_bit
+from jexit_envs.core.game import require_range
+from jexit_envs.core.grid import Grid
 
 
 @dataclass(frozen=True)

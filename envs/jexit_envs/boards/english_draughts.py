@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard, forced_or, union
-from jexit_envs.board import BoardState
-from jexit_envs.directed import DirectedGame
-from jexit_envs.drawing import Scenery
-from jexit_envs.game import select
-from jexit_envs.grid import DIAGONAL, Grid, Offset
+from jexit_envs.boards.base import BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.bitboard import Bitboard, forced_or, union
+from jexit_envs.core.game import select
+from jexit_envs.core.grid import DIAGONAL, Grid, Offset
+from jexit_envs.drawing.svg import Scenery
 
 _LAYOUT = ".o.o.o.o/o.o.o.o./.o.o.o.o/......../......../x.x.x.x./.x.x.x.x/x.x.x.x."
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard, union
-from jexit_envs.board import BoardState
-from jexit_envs.directed import DirectedGame
-from jexit_envs.drawing import Scenery
-from jexit_envs.fusion import materialize
-from jexit_envs.game import select
-from jexit_envs.grid import COMPASS, ORTHOGONAL, Grid, Offset, scaled
+from jexit_envs.boards.base import BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.bitboard import Bitboard, union
+from jexit_envs.core.game import select
+from jexit_envs.core.grid import COMPASS, ORTHOGONAL, Grid, Offset, scaled
+from jexit_envs.drawing.svg import Scenery
+from jexit_envs.xla.fusion import materialize
 
 _LAYOUT = "ooooooooo/ooooooooo/oxox.oxox/xxxxxxxxx/xxxxxxxxx"
 

@@ -11,12 +11,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jexit_envs.bitboard import Bitboard
-from jexit_envs.board import BoardGame, BoardState
-from jexit_envs.drawing import Scenery
-from jexit_envs.game import require_range, select
-from jexit_envs.grid import DIAGONAL, Grid
-from jexit_envs.liberties import in_atari, safe_points, survivors
+from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.boards.liberties import in_atari, safe_points, survivors
+from jexit_envs.core.bitboard import Bitboard
+from jexit_envs.core.game import require_range, select
+from jexit_envs.core.grid import DIAGONAL, Grid
+from jexit_envs.drawing.svg import Scenery
 
 USUAL_KOMI, LARGEST_KOMI = 3.5, 100
 

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jexit_envs.bitboard import Bitboard, nth_cell
-from jexit_envs.board import BoardGame, BoardState
-from jexit_envs.drawing import Scenery
-from jexit_envs.game import require_range, select
-from jexit_envs.grid import MAX_SIDE, Grid
+from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.core.bitboard import Bitboard, nth_cell
+from jexit_envs.core.game import require_range, select
+from jexit_envs.core.grid import MAX_SIDE, Grid
+from jexit_envs.drawing.svg import Scenery
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard, union
-from jexit_envs.board import BoardState
-from jexit_envs.directed import DirectedGame
-from jexit_envs.game import require_range, select
-from jexit_envs.grid import ORTHOGONAL, Grid
+from jexit_envs.boards.base import BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.bitboard import Bitboard, union
+from jexit_envs.core.game import require_range, select
+from jexit_envs.core.grid import ORTHOGONAL, Grid
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jexit_envs.board import BoardState
+from jexit_envs.boards.base import BoardState
 from jexit_envs.boards.reversi import Reversi
 
 

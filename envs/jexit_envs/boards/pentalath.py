@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard
-from jexit_envs.board import BoardGame, BoardState
-from jexit_envs.grid import Grid
-from jexit_envs.liberties import safe_points_of_open_board
+from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.boards.liberties import safe_points_of_open_board
+from jexit_envs.core.bitboard import Bitboard
+from jexit_envs.core.grid import Grid
 
 
 @dataclass(frozen=True)

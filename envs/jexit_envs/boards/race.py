@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard
-from jexit_envs.board import BoardState
-from jexit_envs.directed import DirectedGame
-from jexit_envs.drawing import Scenery
-from jexit_envs.game import require_range, select
-from jexit_envs.grid import Grid, Offset
+from jexit_envs.boards.base import BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.bitboard import Bitboard
+from jexit_envs.core.game import require_range, select
+from jexit_envs.core.grid import Grid, Offset
+from jexit_envs.drawing.svg import Scenery
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard, union
-from jexit_envs.board import BoardGame, BoardState
-from jexit_envs.game import require_range
-from jexit_envs.grid import COMPASS, Grid
+from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.core.bitboard import Bitboard, union
+from jexit_envs.core.game import require_range
+from jexit_envs.core.grid import COMPASS, Grid
 
 
 @dataclass(frozen=True)

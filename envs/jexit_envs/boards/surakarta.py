@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jexit_envs.bitboard import Bitboard
-from jexit_envs.board import NO_CELL, BoardState
-from jexit_envs.directed import DirectedGame
-from jexit_envs.drawing import Scenery
-from jexit_envs.fusion import materialize
-from jexit_envs.grid import COMPASS, ORTHOGONAL, Grid, Offset
+from jexit_envs.boards.base import NO_CELL, BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.bitboard import Bitboard
+from jexit_envs.core.grid import COMPASS, ORTHOGONAL, Grid, Offset
+from jexit_envs.drawing.svg import Scenery
+from jexit_envs.xla.fusion import materialize
 
 _GRID = Grid(6, 6)
 _LEG, _STOPS = 6, 24  # the stops between two loops, and on a whole circuit

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard
-from jexit_envs.board import BoardState
+from jexit_envs.boards.base import BoardState
 from jexit_envs.boards.tafl import Tafl
+from jexit_envs.core.bitboard import Bitboard
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard
-from jexit_envs.board import BoardState
-from jexit_envs.directed import DirectedGame
-from jexit_envs.drawing import Scenery
-from jexit_envs.grid import ORTHOGONAL, Grid
+from jexit_envs.boards.base import BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.bitboard import Bitboard
+from jexit_envs.core.grid import ORTHOGONAL, Grid
+from jexit_envs.drawing.svg import Scenery
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from jax import Array
 
-from jexit_envs.bitboard import Bitboard
-from jexit_envs.board import BoardState
-from jexit_envs.directed import DirectedGame
-from jexit_envs.game import select
-from jexit_envs.grid import COMPASS, Grid
+from jexit_envs.boards.base import BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.bitboard import Bitboard
+from jexit_envs.core.game import select
+from jexit_envs.core.grid import COMPASS, Grid
 
 
 @dataclass(frozen=True)

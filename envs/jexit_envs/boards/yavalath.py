@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from jax import Array
 
-from jexit_envs.board import BoardGame, BoardState
-from jexit_envs.game import require_range
-from jexit_envs.grid import Grid
+from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.core.game import require_range
+from jexit_envs.core.grid import Grid
 
 
 @dataclass(frozen=True)

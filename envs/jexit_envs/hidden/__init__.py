@@ -1,6 +1,6 @@
 """The rules of the card and dice games, one file a game."""
 
-from jexit_envs.game import Game
+from jexit_envs.core.game import Game
 from jexit_envs.hidden.base import HiddenGame
 from jexit_envs.hidden.goofspiel import Goofspiel
 from jexit_envs.hidden.kuhn_poker import KuhnPoker

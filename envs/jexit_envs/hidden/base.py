@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jexit_envs.game import Game, State
-from jexit_envs.tiles import FACE_DOWN, rows_svg, rows_text
+from jexit_envs.core.game import Game, State
+from jexit_envs.drawing.tiles import FACE_DOWN, rows_svg, rows_text
 
 
 @dataclass(frozen=True)

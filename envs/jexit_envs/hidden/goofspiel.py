@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jexit_envs.display import Label, positions_svg
-from jexit_envs.fusion import materialize
-from jexit_envs.game import require_range, select
+from jexit_envs.core.game import require_range, select
+from jexit_envs.drawing.display import Label, positions_svg
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
+from jexit_envs.xla.fusion import materialize
 
 _MAX_SIZE = 13
 _EARLY_ROUNDS = 6

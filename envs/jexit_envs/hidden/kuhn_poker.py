@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jexit_envs.display import Label, positions_svg
-from jexit_envs.game import CHANCE, select
+from jexit_envs.core.game import CHANCE, select
+from jexit_envs.drawing.display import Label, positions_svg
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
 _CARDS, _MOVES = "JQK", ("pass", "bet")

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jexit_envs.display import Label, positions_svg
-from jexit_envs.game import CHANCE, select
+from jexit_envs.core.game import CHANCE, select
+from jexit_envs.drawing.display import Label, positions_svg
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
 FOLD, CALL, RAISE = range(3)

@@ -1,0 +1,1 @@
+"""What games are made of: the interface, bitboards and grids."""

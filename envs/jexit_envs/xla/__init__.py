@@ -1,0 +1,1 @@
+"""What the compiler needs to make fast code for each kind of device."""

@@ -1,0 +1,1 @@
+"""Scripts behind the manual. Run them from the checkout, as `python -m experiments.…`."""

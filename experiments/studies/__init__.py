@@ -1,0 +1,1 @@
+"""The published experiments, and the strength of the shipped agents."""

@@ -1,0 +1,1 @@
+"""Players: a policy alone, a search, or plain Python."""

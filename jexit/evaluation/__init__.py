@@ -1,1 +1,0 @@
-"""Agents, and the means to compare them."""

@@ -1,0 +1,1 @@
+"""What a policy has learnt, in words and pictures."""

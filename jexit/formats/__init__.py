@@ -1,1 +1,0 @@
-"""Text that people save: configs, move lists, results and policy files."""

@@ -1,1 +1,0 @@
-"""Whole jobs, from a request to a folder with a report."""

@@ -1,0 +1,1 @@
+"""Games between two agents, at equal simulations or equal time."""

@@ -1,0 +1,1 @@
+"""The training methods, a folder each. Their options import no JAX."""

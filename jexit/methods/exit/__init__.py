@@ -1,0 +1,1 @@
+"""Expert Iteration with PUCT."""

@@ -1,0 +1,1 @@
+"""Self-contained HTML, and the charts in it."""

@@ -1,0 +1,1 @@
+"""Spatial patterns and tuples of cells: matching them, and finding new ones."""

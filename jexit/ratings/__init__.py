@@ -1,0 +1,1 @@
+"""From results to strength: intervals, Elo, alpha-rank and exploitability."""

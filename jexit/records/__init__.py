@@ -1,0 +1,1 @@
+"""Games as people write them: move lists, SGF, PGN and PDN."""

@@ -1,1 +1,0 @@
-"""HTML and figures: reports of runs and tournaments, and explanations."""

@@ -1,0 +1,42 @@
+"""`jexit.load`: a stored run that can also show its report."""
+
+import os
+from typing import Any
+
+from jexit.policies.networks.flax_modules import Module
+from jexit.runs.report.page import report_fragment
+from jexit.runs.run import StoredRun
+from jexit_envs import Game
+
+
+class Run(StoredRun):
+    """What `train` saved. A `checkpoint` is its number of games, and by default the last.
+
+    In a notebook it shows its report.
+
+    Attributes:
+      folder: where the run is.
+      game: the game that it learnt.
+      method: the name of its method.
+      config: its options.
+      checkpoints: all of them, in rising order.
+    """
+
+    def _repr_html_(self) -> str | None:
+        return report_fragment(self) if self.checkpoints else None
+
+
+def load(
+    folder: str | os.PathLike[str],
+    *,
+    game: Game | None = None,
+    module: Module | None = None,
+    trainer: Any = None,
+) -> Run:
+    """Open a run folder. It holds no code, so pass a `game`, `module` or `trainer` of yours again.
+
+    A trainer brings its game and module. Losses, weights, experts and optimisers are not needed.
+    """
+    run = Run(folder, game, module, trainer)
+    run.require_parts()
+    return run

@@ -1,0 +1,42 @@
+"""A run's method and options, from a config and from keywords. This imports no JAX."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jexit.errors import InputError
+from jexit.methods.config import TrainConfig
+from jexit.methods.registry import CONFIGS, default_method, method_name
+from jexit.runs.config_files import read_config
+
+Config = TrainConfig | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def method_and_options(
+    game: Any, method: str | None, config: Config | None, keywords: dict[str, Any]
+) -> tuple[str | None, dict[str, Any]]:
+    """`method` and the `keywords` override the `config`. The method is None if none is named."""
+    named = None if method is None else method_name(method)
+    if isinstance(config, TrainConfig):
+        own = next((name for name, kind in CONFIGS.items() if type(config) is kind), None)
+        if own is None or named not in (None, own):
+            wanted = f"the method {named}" if named else "a built-in method: give its trainer"
+            raise InputError(f"{type(config).__name__} is not the config of {wanted}")
+        return own, dataclasses.asdict(config) | keywords
+    if config is None:
+        return named, keywords
+    if not isinstance(config, Mapping | str | os.PathLike):
+        raise InputError(
+            f"`config` must be a method's config, a dictionary or a TOML file, not {config!r}"
+        )
+    options = dict(config) if isinstance(config, Mapping) else read_config(Path(config))
+    try:  # here, so that the message can name the file
+        if (within := options.pop("method", None)) is not None:
+            named = named or method_name(within)
+        CONFIGS[named or default_method(game)].from_mapping(options)
+    except InputError as error:
+        source = "`config`" if isinstance(config, Mapping) else config
+        raise InputError(f"{source}: {error}") from None
+    return named, options | keywords

@@ -1,0 +1,53 @@
+"""The HTML report of a run, or of several seeds of one."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from jexit import files
+from jexit.errors import InputError
+from jexit.explanations.explanation import report_sections
+from jexit.pages import html
+from jexit.runs.report import charts
+from jexit.runs.report.example_game import example_game
+from jexit.runs.report.summary import introductions, overview
+from jexit.runs.run import StoredRun
+
+
+def write_run_report(runs: Sequence[StoredRun], path: Path) -> None:
+    files.write_text(path, html.page(*report_parts(runs)))
+
+
+def report_fragment(run: StoredRun) -> str:
+    """The report, for a cell of a notebook."""
+    return html.fragment(*report_parts([run]))
+
+
+def report_parts(runs: Sequence[StoredRun]) -> tuple[str, list[str], list[str]]:
+    """With several runs, win rates are their means and all else is the first run's."""
+    first = runs[0]
+    if len({(run.settings["game"], run.policy_names) for run in runs}) > 1:
+        raise InputError("one report takes runs of one game and one set of policies")
+    try:
+        summary = [line for run in runs for line in overview(run)]
+        sections = list(introductions(first))
+        figures = list(charts.of_results(runs))
+    except (KeyError, TypeError, IndexError, AttributeError) as error:
+        raise InputError(f"the stored results of {first.folder} are damaged ({error!r})") from error
+    if first.has_policies:
+        sections += [*example_game(first), *report_sections(first)]
+        figures += charts.of_weights(first)
+    title = f"Learning {first.settings['game']} by {first.outline.title or first.method}"
+    return title, summary, [*sections, *figures, _options(first)]
+
+
+def _options(run: StoredRun) -> str:
+    unused = run.config.unused_options(run.settings["custom"])
+    options = run.settings["config"].items()
+    rows = [
+        (name, f"{value:.4g}" if isinstance(value, float) else value)
+        for name, value in options
+        if name not in unused and value is not None
+    ]
+    versions = ", ".join(f"{n} {v}" for n, v in run.settings.get("versions", {}).items())
+    caption = f"Those that took effect; run.json has them all. Trained with {versions}."
+    return html.section("Options", caption, html.columns(rows), wide=True)

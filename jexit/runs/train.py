@@ -1,0 +1,167 @@
+"""`jexit.train`: from a game and options, or from a trainer, to a run folder with a report."""
+
+import contextlib
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import optax
+
+from jexit import files
+from jexit.errors import InputError, require_count, require_local
+from jexit.learning.objective import Loss, Weights
+from jexit.methods.own_trainer import adopt, is_built_in, require_sound
+from jexit.methods.trainer import Trainer
+from jexit.policies.networks.flax_modules import Module
+from jexit.progress import progress_bar
+from jexit.runs import hosts
+from jexit.runs.folder import RunFolder
+from jexit.runs.load import Run, load
+from jexit.runs.loop import Training
+from jexit.runs.options import Config, method_and_options
+from jexit.runs.plan import Plan, Request, make_plan, make_trainer
+from jexit.runs.report.page import write_run_report
+from jexit.runs.settings import is_own, resumed_settings, settings_of
+from jexit_envs import Game, make
+from jexit_envs.check import check_rules
+
+
+def train(
+    game: Game | str | Any,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    method: str | None = None,
+    config: Config | None = None,
+    resume: bool = False,
+    module: Module | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    losses: Mapping[str, Loss] | None = None,
+    weights: Weights | None = None,
+    on_step: Callable[[dict[str, Any]], object] | None = None,
+    devices: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Run | Any:
+    """Train on all of JAX's devices, and return the run.
+
+    After `jax.distributed.initialize`, make the same call on every host. The first writes the
+    folder, and the others return None.
+
+    Args:
+      game: a game or its id; or a trainer, which brings its game, options, parts and devices.
+      out: the run's folder, by default `runs/GAME`. An existing run is never overwritten.
+      method: `exit`, the default for board games, `alphazero`, `alphago` or `balance`; or
+        `exit-oos`, that for games with secrets.
+      config: a method's config, a dictionary of options or a TOML file. `options` override it.
+      resume: go on from the last checkpoint in `out`, with the options stored there.
+      module, optimizer: your own Flax module, Linen or NNX, and optax optimiser.
+      losses: by policy, `loss(logits, batch)`, which gives float[n] for an `Experience` [n].
+      weights: `weights(batch)`, float[n], by which the losses of each position are multiplied.
+      on_step: called on the host after every step, with its metrics as Python numbers.
+      devices: how many to use.
+      options: the fields of the method's config, such as `games` and `simulations`. In ExIt and
+        AlphaZero, `expert` may be a function (key, states, policy) -> (targets, Q values).
+
+    Example:
+      >>> quick = {"games": 16, "curve_games": 0, "final_games": 0, "progress": False}
+      >>> run = jexit.train("hex_3", "runs/first", simulations=8, parallel_games=8, **quick)
+      >>> run.policy_names
+      ('ce', 'tspg', 'double')
+    """
+    parts = {"module": module, "optimizer": optimizer, "losses": losses, "weights": weights}
+    if callable(options.get("expert")):
+        parts["expert"] = options.pop("expert")
+    parts = {name: part for name, part in parts.items() if part is not None}
+    if on_step is not None and not callable(on_step):
+        raise InputError(f"`on_step` must be a function of the metrics, not {on_step!r}")
+    game = make(game) if isinstance(game, str) else game
+
+    with hosts.noticing_losses():
+        if isinstance(game, Game):
+            store = _store(game, out)
+            if devices is not None:
+                require_count("devices", devices, 2**20)
+            method, options = method_and_options(game, method, config, options)
+            request = Request(
+                game, method, resume, list(parts), devices, dict(sorted(options.items()))
+            )
+            hosts.require_agreement(request)
+            plan = Plan(*hosts.on_leader(lambda: make_plan(store, request, parts)))
+            trainer = make_trainer(game, plan, parts)
+        else:
+            chosen = {"method": method, "config": config, "devices": devices} | parts
+            trainer = _own_trainer(game, chosen, options)
+            store = _store(trainer.game, out)
+            hosts.require_agreement((trainer.game, trainer.name, trainer.config, resume))
+        _run(store, trainer, resume, on_step, progress and hosts.is_leader())
+    return load(store.path, trainer=trainer) if hosts.is_leader() else None
+
+
+def _store(game: Game, out: str | os.PathLike[str] | None) -> RunFolder:
+    usual = Path("runs", game.id.replace(":", "_"))
+    return RunFolder(usual if out is None else require_local(out))
+
+
+def _own_trainer(own: Any, chosen: dict[str, Any], options: dict[str, Any]) -> Trainer:
+    trainer = adopt(own, **options)
+    for name, value in chosen.items():
+        if value is not None:
+            raise InputError(f"a trainer has its own `{name}`: give that when you make it")
+    if not is_built_in(trainer):
+        require_sound(trainer)
+    return trainer
+
+
+def _run(store: RunFolder, trainer: Trainer, resume: bool, on_step: Any, progress: bool) -> None:
+    def claim_folder() -> dict[str, Any]:
+        """The settings to train with. Nothing is written before all of them are found good."""
+        settings = settings_of(trainer)
+        if resume:
+            kind = type(trainer.config)
+            settings = resumed_settings(store.path, store.read_settings(), settings, kind)
+        else:
+            store.require_unused()
+            _require_lawful(trainer.game)
+        held.enter_context(files.exclusive(store.lock))
+        if not resume:
+            store.require_unused()  # again, now that no other process can be starting one
+        store.require_renaming()
+        return settings
+
+    def close() -> None:
+        run = load(store.path, trainer=trainer)
+        with progress_bar("closing matches", progress) as bar:
+            training.close(run, bar)
+        write_run_report([run], store.report)
+
+    with contextlib.ExitStack() as held:
+        settings = hosts.on_leader(claim_folder)
+        held.enter_context(_generator(store, settings["prng"]))
+        training = Training(store, trainer)
+        hosts.on_leader(lambda: store.write_settings(**settings))
+        with progress_bar(f"training {trainer.game.id}", progress) as bar:
+            training.train(bar, on_step)
+        hosts.on_leader(close)
+
+
+def _generator(store: RunFolder, name: str) -> Any:
+    """A run keeps the random numbers that it started with."""
+    if name not in (
+        "threefry2x32",
+        "rbg",
+        "unsafe_rbg",
+        jax.config.values["jax_default_prng_impl"],
+    ):
+        raise InputError(f"{store.path} was started with jax_default_prng_impl={name!r}: set that")
+    return jax.default_prng_impl(name)
+
+
+def _require_lawful(game: Game) -> None:
+    """Check a game that is not built in, since training would hide what it gets wrong."""
+    if is_own(game):
+        try:
+            check_rules(game)
+        except ValueError as error:
+            raise InputError(str(error)) from error

@@ -1,0 +1,95 @@
+"""What a search does at its roots alone: noise before it, and the choice of a move after it.
+
+The trees here have been through `tables.for_loop`.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jexit.policies.interface import largest_return
+from jexit.search import noise
+from jexit.search.mcts import proofs, tables
+from jexit.search.mcts.settings import SearchSettings
+from jexit.search.mcts.tree import Tree, root_nodes
+from jexit_envs.core.game import Game, State
+
+
+def with_noise(settings: SearchSettings, key: Array, tree: Tree) -> Tree:
+    """Mix Dirichlet noise into the priors of the roots."""
+    assert tree.priors is not None and settings.root_noise is not None
+    choices = _at_root(tree, tree.num_edges)[:, None]
+    legal = jnp.arange(tree.priors.shape[-1])[None] < choices
+    concentration = settings.noise_concentration / jnp.maximum(choices, 1)
+    # Normalised gamma variates. In logarithms, since with many moves they underflow.
+    shares = jax.random.loggamma(key, concentration, legal.shape, jnp.float32)
+    shares = jax.nn.softmax(shares, where=legal)
+    mixed = (1 - settings.root_noise) * _at_root(tree, tree.priors) + settings.root_noise * shares
+    by_player = _at_root(tree, tree.signs) != 0
+    return tree._replace(priors=tables.write(tree.priors, root_nodes(tree), mixed, where=by_player))
+
+
+def is_unsettled(tree: Tree) -> Array:
+    """bool[B]: where no most visited move has the best value."""
+    visits, means = _by_edge(tree)
+    most_visited = visits == visits.max(axis=1, keepdims=True)
+    best = means.max(axis=1, where=visits > 0, initial=-jnp.inf)
+    return means.max(axis=1, where=most_visited, initial=-jnp.inf) < best
+
+
+class RootStatistics(NamedTuple):
+    """float32[B, A] each."""
+
+    visits: Array
+    means: Array  # for the mover; the lowest return where there was no visit
+    votes: Array  # what a move is chosen by: its visits, unless a proof speaks against it
+
+
+def root_statistics(game: Game, states: State, tree: Tree) -> RootStatistics:
+    legal, scale = jax.vmap(game.legal_action_mask)(states), largest_return(game)
+    edges = jnp.maximum(jnp.cumsum(legal, axis=1) - 1, 0)
+
+    def by_action(array: Array) -> Array:
+        return jnp.where(legal, jnp.take_along_axis(array, edges, axis=1), 0)
+
+    visits, means = map(by_action, _by_edge(tree))
+    means, votes = jnp.where(visits > 0, means, -scale), visits
+    if tree.proofs is not None:
+        known, exact = proofs.for_mover(by_action(_at_root(tree, tree.proofs)), _viewpoints(tree))
+        means, worthy = (
+            jnp.where(known, scale * exact, means),
+            proofs.worth_playing(known, exact, legal),
+        )
+        votes = jnp.where(worthy, visits, 0)
+        votes = jnp.where(votes.any(axis=1, keepdims=True), votes, worthy)
+    return RootStatistics(visits, means, votes)
+
+
+def choose(
+    settings: SearchSettings, temperature: Array | None, seeds: Array, visits: Array, means: Array
+) -> Array:
+    """int32[B]: the move to play."""
+    best = noise.argmax(seeds, means if settings.choose_by == "value" else visits, visits > 0)
+    if temperature is None:
+        return best
+    logits = jnp.log(jnp.maximum(visits, 1)) / jnp.maximum(temperature, 1e-3)[:, None]
+    drawn = noise.categorical(noise.draw(seeds, 1), logits, visits > 0)
+    return jnp.where((temperature > 0) & visits.any(axis=1), drawn, best)
+
+
+def _by_edge(tree: Tree) -> tuple[Array, Array]:
+    """float32[B, K] each: the visits of the roots' edges, and their means for the mover."""
+    visits = _at_root(tree, tree.visits)
+    return visits, _viewpoints(tree) * _at_root(tree, tree.totals) / jnp.maximum(visits, 1)
+
+
+def _viewpoints(tree: Tree) -> Array:
+    """float32[B, 1]: the roots' signs, with player 0's where chance moves."""
+    signs = _at_root(tree, tree.signs)[:, None]
+    return jnp.where(signs == 0, 1, signs)
+
+
+def _at_root(tree: Tree, table: Array) -> Array:
+    return tables.read(table, root_nodes(tree))

@@ -1,0 +1,322 @@
+"""Monte Carlo tree search over a batch of positions."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jexit.errors import InputError, require_count, suggest
+from jexit.hardware.memory import require_memory, size_in_bytes
+from jexit.search import noise
+from jexit.search.mcts import roots, tables
+from jexit.search.mcts.rules import amaf_threshold
+from jexit.search.mcts.settings import SearchSettings
+from jexit.search.mcts.simulation import plant_roots, simulate
+from jexit.search.mcts.tree import ROOT, Tree, clear_unless_rooted_at, empty_tree
+from jexit.search.playouts import batch_size, is_chances_turn, sample_actions
+from jexit_envs.core.game import Game, State
+from jexit_envs.diagrams import heat_maps_svg
+from jexit_envs.xla.backends import backend
+from jexit_envs.xla.loops import varying_like
+from jexit_envs.xla.sharding import on_own_lanes
+
+MAX_SIMULATIONS = 2**23  # visits are counted in float32, and a reused tree adds to them
+_MEAN_SHARE = 0.5 + 2 / math.pi  # of ½ + sin over a game, so that allocating time adds none
+
+
+class SearchResult(NamedTuple):
+    """What a search found at its roots. A finished game has no visits, and action 0.
+
+    Where a policy or a value gave NaN, the weights and the Q values are NaN, and the action legal.
+    """
+
+    action: Array  # int32[B]: by default the most visited
+    action_weights: Array  # float32[B, A]: the share of the visits
+    visit_counts: Array  # int32[B, A]
+    q_values: Array  # float32[B, A]: the mover's mean outcome, or with no visit the lowest return
+    resign: Array  # bool[B]: whether every visited move is worth less than `resign_below`
+    overflow: Array  # int32[B]: simulations that found the tree full and so added no node
+    tree: Tree  # for `reroot`
+
+    def _repr_svg_(self) -> str | None:
+        return heat_maps_svg(self.tree.states, ROOT, self.action_weights)
+
+
+def mcts(
+    game: Game,
+    key: Array,
+    states: State,
+    num_simulations: int = 800,
+    *,
+    tree: Tree | None = None,
+    capacity: int | None = None,
+    progress: ArrayLike | None = None,
+    **options: Any,
+) -> SearchResult:
+    """Search every position of `states` [B] in a tree of its own.
+
+    Args:
+      tree: the trees of an earlier search, usually after `reroot`. A tree whose root is the
+        position in `states` gains `num_simulations` more; any other starts empty.
+      capacity: the nodes in a new tree; by default enough for this search and no more.
+      progress: float32[B], the share of its expected length that each game has lasted. The middle
+        of a game then gets three times the simulations of its ends, and the mean stays the same.
+
+    Options:
+      rule: how to choose among a node's edges; by default `UCT()`, or `PUCT()` with priors.
+      prior: states -> logits [B, A], whose softmax over the legal actions the rule sees.
+      prior_scale: multiplies those logits. Under 1 it flattens them, and at 0 they cost nothing.
+      value: states -> float32[B], the outcome that each mover can expect.
+      network: states -> (logits, values), in place of those two.
+      playout_policy: play-outs draw their moves from its softmax; by default they are uniform.
+      playout_weight: λ in a leaf's worth, (1 − λ)·value + λ·play-out; 0 with a value, else 1.
+      max_playout_moves: a longer play-out is a draw; by default `game.max_moves`.
+      solve: back up proven wins, losses and draws. The action and its weights then leave out the
+        moves that are proven worse than another.
+      expansion_threshold: a position gets a node once it has more visits than this; by default 0.
+      root_noise: the share of the root's priors that is Dirichlet noise; by default none.
+      noise_concentration: the sum of that noise's α over the legal moves; by default 10.
+      extension: search this share longer if the most visited move is not the best; by default 0.
+      choose_by: `visits`, the default, or `value`.
+      temperature: draw the action in proportion to visits^(1 / temperature); a number or [B].
+      resign_below: the value under which `resign` is set; by default it never is.
+
+    Example:
+      >>> game = jexit.make("hex_3")
+      >>> states = jax.vmap(lambda _: game.init())(jax.numpy.arange(8))
+      >>> found = jexit.mcts(game, jax.random.key(0), states, 2000, solve=True)
+      >>> found.q_values.max(axis=1).tolist()  # a proven win, in every tree
+      [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]
+    """
+    names = [field.name for field in dataclasses.fields(SearchSettings)]
+    for name in options.keys() - names:
+        raise TypeError(f"mcts takes no option {name!r}: {suggest(name, names)}")
+    if capacity is not None and tree is not None:
+        raise InputError("give `tree` or `capacity`, not both: a tree keeps the capacity it has")
+    settings = SearchSettings(**options)
+    return search(game, key, states, num_simulations, settings, tree, capacity, progress)
+
+
+def search(
+    game: Game,
+    key: Array,
+    states: State,
+    num_simulations: int,
+    settings: SearchSettings,
+    tree: Tree | None = None,
+    capacity: int | None = None,
+    progress: ArrayLike | None = None,
+    budget: Array | None = None,
+) -> SearchResult:
+    """`mcts`, with its options gathered. A traced `budget` int32[] replaces `num_simulations`."""
+    require_count("num_simulations", num_simulations, MAX_SIMULATIONS)
+    if capacity is None:
+        capacity = most_simulations(num_simulations, settings, progress is not None) + 1
+    return _search(game, capacity, num_simulations, key, states, settings, tree, progress, budget)
+
+
+def most_simulations(num_simulations: int, settings: SearchSettings, allocated: bool) -> int:
+    """What one search can come to, with its extension and, if `allocated`, in mid-game."""
+    budget = math.ceil(num_simulations * 1.5 / _MEAN_SHARE) if allocated else num_simulations
+    return budget + math.ceil(budget * settings.extension)
+
+
+def require_perfect_information(game: Game) -> None:
+    if game.hidden_information:
+        raise InputError(
+            f"tree search would see what {game.id} hides from its players: use the agent `oos`, "
+            "the method `exit-oos` or the function `jexit.oos`"
+        )
+
+
+def new_tree(
+    game: Game,
+    num_lanes: int,
+    capacity: int,
+    *,
+    priors: bool,
+    rule: Any = None,
+    solve: bool = False,
+) -> Tree:
+    """Empty trees for a search with this rule, if the game and the memory allow it."""
+    require_perfect_information(game)
+    require_count("capacity", capacity, 64 * MAX_SIMULATIONS)
+    parts = {"priors": priors, "amaf": amaf_threshold(rule) is not None, "proofs": solve}
+    node_bytes = size_in_bytes(jax.eval_shape(lambda: empty_tree(game, 1, 1, **parts)))
+    require_memory(
+        backend().table_copies * num_lanes * capacity * node_bytes,
+        f"{num_lanes:,} search trees of {capacity:,} nodes for {game.id}",
+        "use fewer simulations or fewer parallel games",
+    )
+    return empty_tree(game, num_lanes, capacity, **parts)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _search(
+    game: Game,
+    capacity: int,
+    num_simulations: int,
+    key: Array,
+    states: State,
+    settings: SearchSettings,
+    tree: Tree | None,
+    progress: ArrayLike | None,
+    budget: Array | None,
+) -> SearchResult:
+    num_lanes = batch_size(game, states)
+    if tree is not None:
+        _check_reusable(game, tree, num_lanes, settings)
+    lanes = _Lanes(
+        seeds=noise.lane_seeds(key, num_lanes),
+        states=states,
+        tree=tree,
+        progress=_for_each("progress", progress, num_lanes),
+        temperature=_for_each("temperature", settings.temperature, num_lanes),
+    )
+
+    def search_lanes(lanes: _Lanes, shared: tuple[Any, ...]) -> SearchResult:
+        settings, noise_key, budget = shared
+        if len(lanes.seeds) < num_lanes:  # each device draws other noise
+            noise_key = jax.random.fold_in(noise_key, lanes.seeds[0])
+        simulations = num_simulations if budget is None else budget
+        return _search_lanes(game, capacity, simulations, settings, noise_key, lanes)
+
+    return on_own_lanes(search_lanes, lanes, (settings, jax.random.fold_in(key, 1), budget))
+
+
+class _Lanes(NamedTuple):
+    """What a search has one of for each position."""
+
+    seeds: Array  # uint32[B]
+    states: State
+    tree: Tree | None
+    progress: Array | None  # float32[B]
+    temperature: Array | None  # float32[B]
+
+
+def _for_each(name: str, value: ArrayLike | None, num_lanes: int) -> Array | None:
+    if value is None:
+        return None
+    if jnp.shape(value) not in ((), (1,), (num_lanes,)):
+        raise InputError(f"`{name}` has the shape {jnp.shape(value)}, not {(num_lanes,)}")
+    return jnp.broadcast_to(jnp.asarray(value, jnp.float32), (num_lanes,))
+
+
+def _search_lanes(
+    game: Game,
+    capacity: int,
+    simulations: Array | int,
+    settings: SearchSettings,
+    noise_key: Array,
+    lanes: _Lanes,
+) -> SearchResult:
+    seeds, states = lanes.seeds, lanes.states
+    _check_estimates(game, settings, states, len(seeds))
+    if lanes.tree is None:
+        start = new_tree(
+            game,
+            len(seeds),
+            capacity,
+            priors=settings.has_priors,
+            rule=settings.rule,
+            solve=settings.solve,
+        )
+    else:
+        start = clear_unless_rooted_at(lanes.tree, states)
+    tables.require_numbered(*start.parents.shape)
+    tree = plant_roots(game, settings, noise.draw(seeds, -2), tables.for_loop(start), states)
+    if settings.root_noise is not None:
+        tree = roots.with_noise(settings, noise_key, tree)
+
+    simulate_once = functools.partial(simulate, game, settings, start.parents.shape[1])
+    budgets = _budgets(simulations, lanes.progress)
+    tree, overflow = _run(simulate_once, settings, seeds, tree, budgets)
+    visits, means, votes = roots.root_statistics(game, states, tree)
+    actions = roots.choose(settings, lanes.temperature, noise.draw(seeds, -1), votes, means)
+    weights = votes / jnp.maximum(votes.sum(axis=1, keepdims=True), 1)
+    best = means.max(axis=1, where=visits > 0, initial=-jnp.inf)
+    floor = -jnp.inf if settings.resign_below is None else settings.resign_below
+    resign = visits.any(axis=1) & (best < floor)
+    if tree.proofs is not None:  # a move that is still open has not been judged
+        resign &= ((votes == 0) | (visits > 0)).all(axis=1)
+    if game.has_chance:
+        by_chance = is_chances_turn(game, states)
+        drawn = sample_actions(game, noise.draw(seeds, -3), states, None)
+        actions, resign = jnp.where(by_chance, drawn, actions), resign & ~by_chance
+        odds = jax.vmap(game.chance_probs)(states).astype(jnp.float32)
+        weights = jnp.where(by_chance[:, None], odds, weights)
+    faulty = ~jnp.isfinite(tree.root_totals)[:, None]
+    return SearchResult(
+        action=actions,
+        action_weights=jnp.where(faulty, jnp.nan, weights),
+        visit_counts=visits.astype(jnp.int32),
+        q_values=jnp.where(faulty, jnp.nan, means),
+        resign=resign,
+        overflow=overflow,
+        tree=tables.after_loop(tree, start),
+    )
+
+
+def _budgets(simulations: Array | int, progress: Array | None) -> Array | int:
+    """Each lane's simulations, or one number for all."""
+    if progress is None:
+        return simulations
+    shares = (0.5 + jnp.sin(jnp.pi * jnp.clip(progress, 0, 1))) / _MEAN_SHARE
+    return jnp.maximum(jnp.round(simulations * shares), 1).astype(jnp.int32)
+
+
+def _run(
+    simulate_once: Callable[..., tuple[Tree, Array]],
+    settings: SearchSettings,
+    seeds: Array,
+    tree: Tree,
+    budgets: Array | int,
+) -> tuple[Tree, Array]:
+    """The trees after their simulations, and int32[B]: how many found no room."""
+    overflow = jnp.zeros(len(seeds), jnp.int32)
+    if jnp.ndim(budgets) == 0 and not settings.extension:
+
+        def simulate_all(index: Array, carry: tuple[Tree, Array]) -> tuple[Tree, Array]:
+            tree, full = simulate_once(noise.draw(seeds, index), carry[0])
+            return tree, carry[1] + full
+
+        start = varying_like((tree, overflow), seeds, settings)
+        return lax.fori_loop(0, budgets, simulate_all, start)
+
+    extra = jnp.ceil(budgets * settings.extension).astype(jnp.int32)
+
+    def simulate_some(carry: tuple[Array, Array, Tree, Array]) -> tuple[Array, Array, Tree, Array]:
+        index, ends, tree, overflow = carry
+        tree, full = simulate_once(noise.draw(seeds, index), tree, index < ends)
+        if settings.extension:
+            ends += jnp.where((index + 1 == budgets) & roots.is_unsettled(tree), extra, 0)
+        return index + 1, ends, tree, overflow + full
+
+    first = varying_like((jnp.int32(0), budgets + overflow, tree, overflow), seeds, settings)
+    return lax.while_loop(lambda carry: (carry[0] < carry[1]).any(), simulate_some, first)[2:]
+
+
+def _check_estimates(game: Game, settings: SearchSettings, states: State, num_lanes: int) -> None:
+    logits = num_lanes, game.num_actions
+    for name, wanted in ("prior", logits), ("value", logits[:1]), ("network", (logits, logits[:1])):
+        if (function := getattr(settings, name)) is not None:
+            found = jax.tree.map(jnp.shape, jax.eval_shape(lambda f, s: f(s), function, states))
+            if (tuple(found) if isinstance(found, list) else found) != wanted:
+                raise InputError(f"`{name}` must return the shape {wanted}, not {found}")
+
+
+def _check_reusable(game: Game, tree: Tree, num_lanes: int, settings: SearchSettings) -> None:
+    if len(tree.size) != num_lanes:
+        raise InputError(f"`tree` holds {len(tree.size)} trees for {num_lanes} positions")
+    if (tree.priors is not None) != (settings.has_priors or game.has_chance):
+        raise InputError("`tree` can be reused only if both searches have a `prior`, or neither")
+    if (tree.amaf is None) != (amaf_threshold(settings.rule) is None):
+        raise InputError("`tree` can be reused only if both searches use GRAVE, or neither")
+    if (tree.proofs is not None) != settings.solve:
+        raise InputError("`tree` can be reused only if both searches have `solve`, or neither")

@@ -1,0 +1,163 @@
+"""One simulation in each tree of a batch: descend, add a node, evaluate it, back up.
+
+The trees here have been through `tables.for_loop`.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jexit.policies.interface import probabilities
+from jexit.search import noise
+from jexit.search.mcts import proofs, tables
+from jexit.search.mcts.back_up import add_amaf, add_outcomes
+from jexit.search.mcts.descent import descend
+from jexit.search.mcts.rules import amaf_threshold
+from jexit.search.mcts.settings import SearchSettings
+from jexit.search.mcts.tree import (
+    Tree,
+    by_edge,
+    edge_actions,
+    edges_per_node,
+    legal_edges,
+    root_nodes,
+)
+from jexit.search.playouts import first_players_values, let_chance_move, margin, play_out
+from jexit_envs.core.game import CHANCE, Game, State
+from jexit_envs.xla.fusion import materialize, single_kernel
+
+
+class _Estimate(NamedTuple):
+    priors: Array | None  # float32[B, K]
+    values: Array | None  # float32[B], for player 0
+
+
+def plant_roots(
+    game: Game, settings: SearchSettings, seeds: Array, tree: Tree, states: State
+) -> Tree:
+    """Make `states` the roots. With a value function, a new root's estimate is its first visit."""
+    priors, values = _estimate(game, settings, seeds, states)
+    tree = _write_nodes(game, tree, root_nodes(tree), states, priors)
+    if values is not None:
+        new = tree.root_visits == 0
+        totals = jnp.where(new, values, tree.root_totals)
+        tree = tree._replace(root_visits=tree.root_visits + new, root_totals=totals)
+    return tree._replace(root_totals=_showing_faults(tree.root_totals, priors))
+
+
+def simulate(
+    game: Game,
+    settings: SearchSettings,
+    capacity: int,
+    seeds: Array,
+    tree: Tree,
+    active: Array | None = None,
+) -> tuple[Tree, Array]:
+    """The trees after one more simulation, and bool[B]: which had no room for their new node.
+
+    With `active` bool[B], the other trees stay as they are.
+    """
+    max_depth = min(capacity, game.max_moves)
+    go_down = functools.partial(descend, game, max_depth)
+    descent = single_kernel(go_down, settings.selection, noise.draw(seeds, 0), tree)
+    if active is not None:
+        descent = descent._replace(path=jnp.where(active[None], descent.path, -1))
+
+    parents, edges = jnp.divmod(descent.last, edges_per_node(game))
+    before = materialize(jax.tree.map(lambda leaf: tables.read(leaf, parents), tree.states))
+    actions = materialize(jax.vmap(game.nth_legal_action)(before, edges).astype(jnp.int32))
+    leaves = materialize(jax.vmap(game.step)(before, actions))
+
+    estimate = _estimate(game, settings, noise.draw(seeds, 2), leaves)
+    values, played = _evaluate(game, settings, noise.draw(seeds, 1), leaves, estimate)
+
+    news = jnp.ones(len(seeds), bool) if active is None else active
+    finished = jax.vmap(game.is_terminal)(leaves)
+    if tree.proofs is not None:
+        earlier = tables.read(tree.proofs, parents, edges)
+        news &= ~proofs.is_known(earlier)
+        values = jnp.where(news, values, proofs.to_outcomes(game, earlier))
+        found = jnp.where(news & finished, proofs.from_outcomes(game, values), 0)
+        tree = tree._replace(proofs=proofs.back_up(game, tree, descent.path, descent.depth, found))
+
+    wanted = news & ~finished & (descent.depth < max_depth)
+    if settings.expansion_threshold:
+        wanted &= tables.read(tree.visits, parents, edges) >= settings.expansion_threshold
+    nodes, added = tree.size, materialize(wanted & (tree.size < capacity))
+    tree = _write_nodes(game, tree, nodes, leaves, estimate.priors, added)
+    tree = tree._replace(
+        size=nodes + added,
+        parents=tables.write(tree.parents, nodes, parents, where=added),
+        children=tables.add(tree.children, parents, nodes, edges, where=added),
+    )
+    if tree.amaf is not None and played is not None:
+        tree = tree._replace(amaf=add_amaf(tree, descent, nodes, added, played, values))
+    return add_outcomes(tree, descent, values), wanted & ~added
+
+
+def _estimate(game: Game, settings: SearchSettings, seeds: Array, states: State) -> _Estimate:
+    # Only a player's position has a value, so chance moves first.
+    decisions = let_chance_move(game, seeds, states) if settings.mixture < 1 else states
+    logits, values = settings.estimate(decisions, edge_actions(game, states))
+    if values is not None:
+        values = first_players_values(game, decisions, values)
+    if logits is None and not game.has_chance:
+        return _Estimate(None, values)
+    legal = legal_edges(game, states)
+    priors = probabilities(jnp.zeros(legal.shape, jnp.float32) if logits is None else logits, legal)
+    if game.has_chance:
+        odds = by_edge(game, states, jax.vmap(game.chance_probs)(states)).astype(jnp.float32)
+        priors = jnp.where(jax.vmap(game.current_player)(states)[:, None] == CHANCE, odds, priors)
+    return _Estimate(priors, values)
+
+
+def _evaluate(
+    game: Game, settings: SearchSettings, seeds: Array, leaves: State, estimate: _Estimate
+) -> tuple[Array, Array | None]:
+    """Each leaf's worth to player 0, and for AMAF statistics the moves of its play-out."""
+    weight, counting = settings.mixture, amaf_threshold(settings.rule) is not None
+    values = jnp.zeros(len(seeds), jnp.float32)
+    played = jnp.zeros((len(seeds), 2 * game.num_actions), jnp.float32) if counting else None
+    if weight > 0:
+        outcomes, played = play_out(
+            game, seeds, leaves, settings.playout_policy, settings.max_playout_moves, counting
+        )
+        values = margin(outcomes)
+    if estimate.values is not None:
+        values = weight * values + (1 - weight) * estimate.values
+    return materialize(_showing_faults(values, estimate.priors)), played
+
+
+def _showing_faults(values: Array, priors: Array | None) -> Array:
+    """NaN where the priors are, so that it reaches the root. One NaN logit spoils them all."""
+    return values if priors is None else jnp.where(jnp.isnan(priors[:, 0]), jnp.nan, values)
+
+
+def _write_nodes(
+    game: Game,
+    tree: Tree,
+    nodes: Array,
+    states: State,
+    priors: Array | None,
+    where: Array | None = None,
+) -> Tree:
+    """Store what depends on the position alone, at `nodes` int32[B]."""
+
+    def write(array: Array, values: Array) -> Array:
+        return tables.write(array, nodes, values, where=where)
+
+    movers = jax.vmap(game.current_player)(states)
+    tree = tree._replace(
+        states=jax.tree.map(write, tree.states, states),
+        num_edges=write(tree.num_edges, jax.vmap(game.num_legal_actions)(states)),
+        signs=write(tree.signs, jnp.where(movers == CHANCE, 0, 1 - 2 * movers)),
+    )
+    if tree.priors is not None and priors is not None:
+        tree = tree._replace(priors=write(tree.priors, priors))
+    if tree.amaf is not None:
+        actions = write(tree.amaf.actions, edge_actions(game, states))
+        tree = tree._replace(amaf=tree.amaf._replace(actions=actions))
+    return tree

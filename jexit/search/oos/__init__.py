@@ -1,0 +1,1 @@
+"""Online Outcome Sampling, for games of hidden information."""

@@ -1,1 +1,0 @@
-"""One file a training method, each a pair of pure functions `init` and `step`."""
