@@ -5,6 +5,7 @@ from jexit_envs.check import check_game
 from jexit_envs.core.bitboard import Bitboard
 from jexit_envs.core.game import CHANCE, Game
 from jexit_envs.core.grid import Grid
+from jexit_envs.hidden.base import HiddenGame
 from jexit_envs.pgx_games import from_pgx
 from jexit_envs.registry import games, make
 
@@ -15,6 +16,7 @@ __all__ = [
     "BoardState",
     "Game",
     "Grid",
+    "HiddenGame",
     "check_game",
     "from_pgx",
     "games",
