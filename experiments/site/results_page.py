@@ -1,7 +1,8 @@
 """Write the tables and figures of docs/results.md and docs/strength.md from experiments/results."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -35,14 +36,29 @@ def by_seed(matches: Iterable[Result]) -> str:
     return listed(score([match]).mean for match in matches)
 
 
-def times(matches: list[Result]) -> str:
-    return "{:.1f} : {:.1f}".format(*np.mean([match["measured_ms"] for match in matches], axis=0))
-
-
 def elo(ratings: list[list[float]]) -> str:
     """From each seed's rating and interval. One seed keeps that; several get that between them."""
     ours = Score(*ratings[0]) if len(ratings) == 1 else spread([own[0] for own in ratings])
     return ours.rounded(sign="+")
+
+
+def verdicts(group: int) -> Rows:
+    """The rows of `claims` under one of its headings, with their counts put in words."""
+    _, *rows = claims()
+    starts = [number for number, row in enumerate(rows) if not row[2]] + [len(rows)]
+    yield "Published claim", "Ours", "Runs", "Verdict", "To settle it"
+    for claim, ours, runs, verdict, needs in rows[starts[group] + 1 : starts[group + 1]]:
+        runs = str(runs).replace(", smaller", ", at a smaller budget")
+        needs = re.sub(r"^((?:Over )?\d+)", r"\1 runs", str(needs)).replace(" h", " CPU-hours")
+        yield claim, re.sub(r"^In \d+$", r"\g<0> runs", str(ours)), runs, verdict, needs
+
+
+def tspg_verdicts() -> Rows:
+    """`tspg_search` has the figures."""
+    yield "Game", "Runs", "Verdict", "To settle it"
+    for claim, _, runs, verdict, needs in [*verdicts(0)][1:]:
+        by_playouts = re.sub("(.*) / (.*)", r"\1 with `double`, \2 with `tspg`", str(verdict))
+        yield str(claim).partition(":")[0], runs, by_playouts, needs
 
 
 def tspg_search() -> Rows:
@@ -157,31 +173,32 @@ def balancing_policies() -> Rows:
 
 
 def pretrained() -> Rows:
-    terms = "Simulations", "ms"
-    yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", *terms))
+    yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", "Simulations"))
     for unit in (unit for unit in results("pretrained", "shipped") if unit["seed"] == 0):
         cells: list[object] = []
         for match in (unit[rival] for rival in RIVALS):
-            cells += score([match]), "{:,} : {:,}".format(*match["simulations"]), times([match])
+            cells += score([match]), "{:,} : {:,}".format(*match["simulations"])
         yield f"`{unit['game']}`", *cells
 
 
 def default_runs() -> Rows:
-    terms = "By seed", "ms"
-    yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", *terms))
+    yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", "By seed"))
     for game in sorted({unit["game"] for unit in results("pretrained", "shipped") if unit["seed"]}):
         _, units = largest("pretrained", ["shipped"], game)
         by_rival = ([unit[rival] for unit in units] for rival in RIVALS)
-        yield f"`{game}`", *(show(own) for own in by_rival for show in (score, by_seed, times))
+        yield f"`{game}`", *(show(own) for own in by_rival for show in (score, by_seed))
 
 
-TABLES = {
+TABLES: dict[str, Callable[[], Rows]] = {
     table.__name__: table
     for table in (
-        *(claims, tspg_search, tspg_controls, tspg_figures, experience_standings),
+        *(tspg_verdicts, tspg_search, tspg_controls, tspg_figures, experience_standings),
         *(experience_matches, oos_win_rates, balancing_runs, balancing_policies),
         *(pretrained, default_runs),
     )
+} | {
+    f"{study}_claims": partial(verdicts, group)
+    for group, study in enumerate(("policy", "experience", "oos", "balancing"), start=1)
 }
 
 
