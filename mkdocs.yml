@@ -3,6 +3,29 @@ site_description: Learn game policies from search, in JAX
 strict: true
 use_directory_urls: false # so that the site also opens from a folder
 hooks: [experiments/site/hooks.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., envs]
+          options:
+            # What is documented can never be withdrawn, so a page names each member to show.
+            filters: ["!."]
+            inherited_members: true
+            extensions: [experiments/site/docstrings.py]
+            preload_modules: [jexit_envs]
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            docstring_section_style: list
+            merge_init_into_class: true
+            separate_signature: true
+            line_length: 88
+            show_root_heading: true
+            show_root_full_path: false
+            show_attribute_values: false
+            show_bases: false
+            show_labels: false
+            show_source: false
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -64,3 +87,4 @@ nav:
       - Options: reference/options.md
       - Matches: reference/matches.md
       - Commands: reference/commands.md
+  - Layout of the source: layout.md

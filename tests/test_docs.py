@@ -6,12 +6,13 @@ import runpy
 from pathlib import Path
 
 import jax
-import nbformat
+import jupytext
 import pytest
-from nbclient import NotebookClient
+from mkdocs.commands.build import build
+from mkdocs.config import load_config
 
 import jexit
-from experiments.site import reference_pages, results_page
+from experiments.site import results_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -27,6 +28,7 @@ def examples(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if examples(name) and name != "tour.md"])
 def test_examples_run(name, tmp_path, monkeypatch):
+    """The tour is run by .ci/run_notebook.py."""
     monkeypatch.chdir(tmp_path)
     Path("example.py").write_text("\n".join(examples(name)))
     assert "jexit" in runpy.run_path("example.py")
@@ -39,29 +41,54 @@ def test_links_lead_to_files_and_headings(name):
         text = (PAGES[name].parent / file if file else PAGES[name]).read_text()
         headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
         anchors = [re.sub(r"[^\w-]", "", heading.replace(" ", "-")) for heading in headings]
+        anchors += re.findall(r"^::: (.*)", text, re.MULTILINE)
         assert not anchor or anchor in anchors, target
 
 
+@pytest.mark.parametrize("name", PAGES)
+def test_the_source_files_and_scripts_that_a_page_names_exist(name):
+    text = PAGES[name].read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:jexit|envs|experiments|tests)/[\w/.]*)`", text)
+    paths += [f"envs/{path}" for path in re.findall(r"`(jexit_envs/[\w/.]*)`", text)]
+    scripts = re.findall(r"python -m (experiments[a-z_.]+\w)\b(?!\.[A-Z])", text)
+    paths += [f"{script.replace('.', '/')}.py" for script in scripts]
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_notebook_is_in_step_with_the_tour():
+    def contents(path):
+        notebook = jupytext.read(path)
+        return notebook.metadata.kernelspec, [(c.cell_type, c.source) for c in notebook.cells]
+
+    assert contents(ROOT / "experiments/tour.ipynb") == contents(PAGES["tour.md"]), (
+        "run: jupytext --to ipynb --update docs/tour.md -o experiments/tour.ipynb"
+    )
+
+
+def test_the_cells_whose_output_ci_checks_are_in_the_tour():
+    checked = runpy.run_path(str(ROOT / ".ci/run_notebook.py"))["DRAWN"]
+    endings = [example.splitlines()[-1] for example in examples("tour.md")]
+    assert [line for line in endings if line in checked] == list(checked)
+
+
+def test_the_reference_and_its_index_have_every_public_name_once():
+    pages = "".join(PAGES[name].read_text("utf-8") for name in PAGES if "reference/" in name)
+    assert sorted(re.findall(r"^::: jexit\.(.*)", pages, re.MULTILINE)) == sorted(jexit.__all__)
+    rows = "".join(re.findall(r"^\|.*", PAGES["api.md"].read_text("utf-8"), re.MULTILINE))
+    assert sorted(re.findall(r"`(\w+)`", rows)) == sorted(jexit.__all__)
+
+
 @pytest.mark.slow
-def test_the_notebook_is_the_tour_and_runs(tmp_path, monkeypatch):
-    maker = runpy.run_path(str(ROOT / "experiments" / "site" / "make_notebook.py"))
-    assert maker["NOTEBOOK"].read_text(encoding="utf-8") == maker["notebook"]()
-    for name in "JAX_DISABLE_MOST_OPTIMIZATIONS", "JAX_NUM_CPU_DEVICES", "JAX_NUMPY_RANK_PROMOTION":
-        monkeypatch.delenv(name)
-    notebook = nbformat.read(maker["NOTEBOOK"], as_version=4)
-    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
-    assert sum("image/svg+xml" in data for data in shown) == 4
-    pages = [data.get("text/html", "") for data in shown]
-    assert sum("What the policy plays" in page for page in pages) == 1
-    assert sum("4 in a row" in page for page in pages) >= 2  # of a report and two explanations
-
-
-def test_the_reference_has_every_public_name_and_is_what_the_docstrings_give():
-    maker = reference_pages
-    listed = [name for _, names in maker.PAGES.values() for name in names.split()]
-    assert sorted(listed) == sorted(jexit.__all__)
-    assert [path for path, text in maker.pages() if path.read_text(encoding="utf-8") != text] == []
+def test_the_reference_shows_only_the_members_that_it_names(tmp_path):
+    config = load_config(str(ROOT / "mkdocs.yml"), site_dir=str(tmp_path))
+    build(config)
+    for page in ROOT.glob("docs/reference/*.md"):
+        named = []
+        for name, options in re.findall(r"^::: (.*)((?:\n .*)*)", page.read_text("utf-8"), re.M):
+            members = "".join(re.findall(r"members: \[(.*)\]", options))
+            named += [name, *(f"{name}.{member}" for member in re.findall(r"\w+", members))]
+        built = (tmp_path / "reference" / f"{page.stem}.html").read_text("utf-8")
+        assert re.findall(r'<h\d id="(jexit\.[\w.]+)"', built) == named
 
 
 @pytest.mark.slow

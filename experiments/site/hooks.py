@@ -1,6 +1,7 @@
-"""For MkDocs: the README is the site's first page, and files that pages link to are copied in."""
+"""For MkDocs: the README as the first page, files that pages link to, and tables of options."""
 
 import re
+import runpy
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,9 @@ from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[2]
 _OUTSIDE = re.compile(r"\]\(\.\./((?:experiments|tests|envs)/[^)]+)\)")
+_NOTEBOOK_ONLY = re.compile(r"^## Install\n\nThe first cell.*?(?=^## )", re.DOTALL | re.MULTILINE)
+# MkDocs loads this file by its path, and the checkout is not importable.
+_filled = runpy.run_path(str(Path(__file__).with_name("option_tables.py")))["filled"]
 
 
 def on_files(files: Any, config: Any) -> Any:
@@ -20,4 +24,4 @@ def on_files(files: Any, config: Any) -> Any:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    return _OUTSIDE.sub(r"](files/\1)", markdown)
+    return _OUTSIDE.sub(r"](files/\1)", _filled(_NOTEBOOK_ONLY.sub("", markdown)))
