@@ -6,7 +6,7 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Literal, Self
 
 from jexit.errors import InputError, suggest
@@ -56,7 +56,7 @@ class Options:
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
         """Like the constructor, but an unknown name raises an InputError with the nearest one."""
-        names = [field.name for field in dataclasses.fields(cls)]
+        names = names_of(cls)
         for name in values:
             if name not in names:
                 raise InputError(f"unknown option {name!r}: {suggest(name, names)}")
@@ -69,6 +69,19 @@ class Options:
         before = {field.name: field.metadata.get("before", dataclasses.MISSING) for field in fields}
         known = {name: old for name, old in before.items() if old is not dataclasses.MISSING}
         return cls.from_mapping(known | dict(values))
+
+
+@dataclasses.dataclass(frozen=True)
+class Group(Options):
+    """The options of one part of a method. The method's config inherits from each of its groups."""
+
+    def unused_options(self, own_parts: Collection[str]) -> set[str]:
+        """Those that have no effect, given the others and the user's `own_parts`."""
+        return set()
+
+
+def names_of(kind: type[Options]) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
 
 
 def _checked(field: dataclasses.Field[Any], value: Any) -> Any:

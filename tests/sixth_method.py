@@ -38,7 +38,8 @@ class Winners:
 
         def move(position, key):
             logits = jnp.where(game.legal_action_mask(position), state.variables[position], -1e9)
-            action = jax.random.categorical(key, logits)
+            # Matches open at random, so the table must also learn the lines that it avoids.
+            action = jax.random.categorical(key, jnp.where(logits > -1e9, jnp.tanh(logits), logits))
             return game.step(position, action), (position, action, game.current_player(position))
 
         def play(key):

@@ -3,12 +3,14 @@
 import contextlib
 import reprlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jexit.errors import InputError
+from jexit.learning.rows import take
 from jexit_envs.core.game import Game, State
 
 _LONGEST_POSITION = 1000  # characters; the text of a Hex board of 26×26 fits
@@ -43,16 +45,19 @@ def illegal_move(game: Game, state: State, action: Any) -> AgentError:
     return AgentError(f"played {move}, which is not a legal action {_place(game, state)}")
 
 
-def not_a_number(game: Game, state: State) -> AgentError:
-    return AgentError(
-        f"gave NaN as the weight of a move {_place(game, state)}; its policy or its value is "
-        "not finite there"
-    )
+class Verdict(NamedTuple):
+    """Of an agent's decisions in B games."""
+
+    actions: Any  # int32[B]
+    entropy: Any  # float32[B]: of the weights behind them, from 0 to 1; NaN if one is
+    resign: Any  # bool[B]
+    legal: Any  # bool[B]
 
 
-def require_decision_shapes(game: Game, decision: Any, lanes: int) -> None:
-    """Other shapes could broadcast, and so give every game another's move."""
-    shapes = {"actions": (lanes,), "weights": (lanes, game.num_actions), "resign": (lanes,)}
+def judge(game: Game, states: State, decision: Any) -> Verdict:
+    """Pure. Other shapes are refused, since they could broadcast and give a game another's move."""
+    masks = jax.vmap(game.legal_action_mask)(states)
+    shapes = {"actions": masks.shape[:1], "weights": masks.shape, "resign": masks.shape[:1]}
     for name, wanted in shapes.items():
         found: Any = getattr(decision, name, None)
         if (found is not None or name != "resign") and np.shape(found) != wanted:
@@ -60,6 +65,24 @@ def require_decision_shapes(game: Game, decision: Any, lanes: int) -> None:
                 f"must return a Decision whose `{name}` has the shape {wanted}, not "
                 f"{np.shape(found)}"
             )
+    actions, weights = jnp.asarray(decision.actions), jnp.asarray(decision.weights, jnp.float32)
+    legal = (masks & (actions[:, None] == jnp.arange(game.num_actions)[None])).any(axis=1)
+    most = jnp.log(jnp.maximum(masks.sum(axis=1), 2).astype(jnp.float32))
+    entropy = jax.scipy.special.entr(weights).sum(axis=1) / most
+    entropy = jnp.where(jnp.isnan(weights).any(axis=1), jnp.nan, entropy)
+    resign = jnp.zeros_like(legal) if decision.resign is None else jnp.bool(decision.resign)
+    return Verdict(actions, entropy, resign, legal)
+
+
+def require_sound(game: Game, states: State, verdict: Verdict, moving: Any = True) -> None:
+    """On the host: refuse NaN or an illegal move in the games that are `moving` bool[B]."""
+    for lane in np.flatnonzero(moving & np.isnan(verdict.entropy)).tolist():
+        raise AgentError(
+            f"gave NaN as the weight of a move {_place(game, take(states, lane))}; its policy or "
+            "its value is not finite there"
+        )
+    for lane in np.flatnonzero(moving & ~verdict.legal & ~verdict.resign).tolist():
+        raise illegal_move(game, take(states, lane), verdict.actions[lane])
 
 
 def _place(game: Game, state: State) -> str:

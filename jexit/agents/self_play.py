@@ -8,21 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jexit.agents.agent import Agent, SearchAgent
+from jexit.agents import faults
+from jexit.agents.agent import Agent, Decision, SearchAgent
 from jexit.agents.host import HostAgent
 from jexit.errors import InputError, require_count
+from jexit.hardware.lanes import busy_lanes
 from jexit.learning.experience import Experience, experience_of
 from jexit.learning.rows import take
-from jexit.methods.config import ACCELERATOR_LANES
 from jexit.search import noise
 from jexit.search.mcts import tables
 from jexit.search.mcts.roots import root_statistics
 from jexit.search.playouts import is_decision, margin, sample_actions
-from jexit_envs.core.game import Game, State, first_positions, select
+from jexit_envs.core.game import State, first_positions, select
 from jexit_envs.xla.backends import backend
 
 MAX_GAMES = 10**7
-_CPU_LANES = 64
 
 
 def self_play(
@@ -48,8 +48,7 @@ def self_play(
             "for a HostAgent's games use match(...).moves"
         )
     require_count("games", games, MAX_GAMES)
-    usual = ACCELERATOR_LANES if backend().accelerated else _CPU_LANES
-    most = usual if parallel_games is None else parallel_games
+    most = busy_lanes(backend().accelerated) if parallel_games is None else parallel_games
     require_count("parallel_games", most, MAX_GAMES)
     lanes = -(-games // -(-games // most))
     rounds = [
@@ -65,9 +64,9 @@ def _play(agent: Agent, key: Array, numbers: np.ndarray, games: int) -> Experien
     (states, memories), moves = _start(agent, len(numbers)), []
     for move in range(game.max_moves):
         states, memories, told = _advance(agent, jax.random.fold_in(key, move), states, memories)
-        batch, deciding, over, first_players = jax.device_get(told)
+        batch, verdict, deciding, over, first_players = jax.device_get(told)
         moves.append(take(batch._replace(game_numbers=numbers), deciding & wanted))
-        _require_sound(game, moves[-1], move)
+        faults.require_sound(game, batch.states, verdict, deciding & wanted)
         if (over | ~wanted).all():
             break
     data = _joined(moves)
@@ -82,16 +81,6 @@ def _play(agent: Agent, key: Array, numbers: np.ndarray, games: int) -> Experien
         corrections=np.ones(len(lanes), np.float32),
         game_numbers=data.game_numbers.astype(np.int32),
     )
-
-
-def _require_sound(game: Game, batch: Experience, move: int) -> None:
-    legal = (batch.legal & (np.arange(game.num_actions) == batch.actions[:, None])).any(axis=1)
-    for row in np.flatnonzero(~legal | np.isnan(batch.values)):
-        fault = f"played the illegal action {batch.actions[row]}" if not legal[row] else "gave NaN"
-        raise InputError(
-            f"the agent {fault} at move {move + 1} of game {batch.game_numbers[row]}, in the "
-            f"position {' '.join(game.to_text(take(batch.states, row)).split())}"
-        )
 
 
 def _joined(parts: list[Experience]) -> Experience:
@@ -113,6 +102,7 @@ def _advance(agent: Agent, key: Array, states: State, memories: tuple[Any, ...])
     seat = batch.players == 1 if len(memories) > 1 else None
     own = memories[0] if seat is None else select(seat, memories[1], memories[0])
     decision, after = agent.act(own_key, states, own)
+    verdict = faults.judge(game, states, Decision(decision.actions, decision.weights))
     if seat is None:
         memories = (after,)
     else:
@@ -133,4 +123,4 @@ def _advance(agent: Agent, key: Array, states: State, memories: tuple[Any, ...])
     states = jax.vmap(game.step)(states, actions)
     memories = tuple(agent.advance(memory, actions, states) for memory in memories)
     ends = jax.vmap(game.is_terminal)(states), margin(jax.vmap(game.returns)(states))
-    return states, memories, (batch, deciding, *ends)
+    return states, memories, (batch, verdict, deciding, *ends)

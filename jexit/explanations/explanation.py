@@ -15,7 +15,6 @@ from jexit.pages import html
 from jexit.policies.interface import Policy
 from jexit.policies.patterns.linear import BoundPatterns
 from jexit.policies.patterns.pattern import Pattern
-from jexit.runs.run import StoredRun
 from jexit_envs import CHANCE, BoardGame, Game, diagrams
 from jexit_envs.core.game import State
 from jexit_envs.drawing.text import side_by_side
@@ -163,14 +162,6 @@ class Explanation:
             return game.to_svg(state)
         except NotImplementedError:
             return ""
-
-
-def report_sections(run: StoredRun) -> Iterator[str]:
-    """For a run's report: its first policy of patterns, or else its first policy's heat map."""
-    if isinstance(run.game, BoardGame):
-        names = run.policy_names
-        name = next((n for n in names if isinstance(run.policy(n), BoundPatterns)), names[0])
-        yield from Explanation.of(run.game, run.policy(name)).sections(name)
 
 
 def _effect_card(game: BoardGame, rank: int, effect: Effect) -> _Card:

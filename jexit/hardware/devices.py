@@ -12,6 +12,7 @@ from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jexit.errors import InputError
+from jexit_envs.xla.backends import backend
 
 _AXIS = "lanes"
 SPLIT = PartitionSpec(_AXIS)  # each device has its part of the leading axis
@@ -34,6 +35,14 @@ class DeviceGroup:
     @property
     def count(self) -> int:
         return max(len(self.devices), 1)
+
+    @property
+    def drifting(self) -> "DeviceGroup":
+        """Those that must average a gradient even if each could compute all of it.
+
+        An accelerator's scatters add in any order, so its replicas would drift apart.
+        """
+        return self if backend().accelerated else ONE_DEVICE
 
     def map(
         self, function: Callable[..., Any], in_specs: Any, out_specs: Any

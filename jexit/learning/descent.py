@@ -12,6 +12,7 @@ from jexit.hardware.devices import DeviceGroup
 from jexit.learning import optimizers
 from jexit.policies.networks.flax_modules import Variables
 
+Metrics = dict[str, Array]  # finite scalars
 LossAndGradient = Callable[[Any], tuple[Array, Any]]  # of parameters, on this device's batch
 
 
@@ -36,7 +37,7 @@ def gradient(loss: Callable[[Any], tuple[Array, Any]], params: Any) -> tuple[Any
     return with_fast_convolutions(lambda: jax.grad(loss, has_aux=True)(params))
 
 
-def shared_loss(devices: DeviceGroup, own: LossAndGradient) -> Callable[[Any], Array]:
+def _shared_loss(devices: DeviceGroup, own: LossAndGradient) -> Callable[[Any], Array]:
     """The mean loss over the devices, for an optimiser that tries other parameters by itself.
 
     Its derivative is the mean of theirs, so all take the same step.
@@ -56,12 +57,14 @@ def shared_loss(devices: DeviceGroup, own: LossAndGradient) -> Callable[[Any], A
 
 def descend(
     optimizer: optax.GradientTransformation,
+    devices: DeviceGroup,
     model: Model,
     loss: Array,
     gradients: Any,
-    loss_at: Callable[[Any], Array],
+    elsewhere: LossAndGradient,
 ) -> Model:
-    params = model.variables["params"]
+    """The step that every method takes, from the devices' mean `loss` and `gradients`."""
+    params, loss_at = model.variables["params"], _shared_loss(devices, elsewhere)
     change, state = optimizers.update(
         optimizer, model.optimizer_state, params, gradients, loss, loss_at
     )
@@ -84,9 +87,9 @@ def minimize(
         return value, (value, batch_statistics(variables))
 
     gradients, (value, statistics) = devices.mean(gradient(of_params, model.variables["params"]))
-    loss_at = shared_loss(devices, jax.value_and_grad(lambda params: of_params(params)[0]))
+    elsewhere = jax.value_and_grad(lambda params: of_params(params)[0])
     updated = model._replace(variables=model.variables | statistics)
-    return descend(optimizer, updated, value, gradients, loss_at), value
+    return descend(optimizer, devices, updated, value, gradients, elsewhere), value
 
 
 def batch_statistics(variables: Variables) -> Variables:

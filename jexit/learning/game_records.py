@@ -1,35 +1,22 @@
-"""Games in progress, and the record of each until it ends."""
+"""Games in progress, and the record of each until it ends.
 
-from typing import Any, NamedTuple
+Records and buffers keep an `Experience` packed: `targets` and `q_values` go by edge, entry k being
+the k-th legal action's, and `legal` and `players` are left out.
+"""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jexit.learning import importance, replay
 from jexit.learning.experience import Experience, experience_of
-from jexit.learning.rows import take
 from jexit.search.mcts.tree import edges_per_node
-from jexit_envs.core.game import Game, State
-from jexit_envs.xla.backends import backend
-
-
-class Sample(NamedTuple):
-    """A searched position. Its K entries go by edge: entry k is the k-th legal action's."""
-
-    state: State
-    targets: Array  # float32[K]: the share of the search's visits
-    q_values: Array  # float32[K]
-    value: Array  # float32[]: the search's, for the mover
-    action: Array  # int32[]: the one that was played
-    outcome: Array  # float32[]: the mover's, known once the game has ended
-    duration: Array  # float32[]: the mover's samples in that game, likewise
-    correction: Array  # float32[]: for exploration, likewise
-    aim: Array  # float32[]: the value's target less the outcome, likewise
+from jexit_envs.core.game import Game
 
 
 class Move(NamedTuple):
-    sample: Sample
+    sample: Experience  # packed; what depends on the end of the game is not known yet
     player: Array  # int32[]
     edge: Array  # int32[]: the one that was played
     ratio: Array  # float32[]: its probability under the expert, over that under the behaviour
@@ -65,80 +52,50 @@ class Records(NamedTuple):
             moves=longer, lengths=self.lengths + made, chance_moves=self.chance_moves + chance_moves
         )
 
-    def closed(self, outcomes: Array, least_durations: Array, bootstrap: Any) -> Sample:
-        """The samples [B, T], as if each game ended now with player 0's `outcomes` [B].
 
-        With no `bootstrap`, the value's target is the outcome.
-        """
-        players, durations = self.moves.player, jnp.maximum(self.counts, least_durations[:, None])
-        samples = self.moves.sample._replace(
-            outcome=(outcomes[:, None] * (1 - 2 * players)).astype(jnp.float32),
-            duration=jnp.take_along_axis(durations.astype(jnp.float32), players, axis=1),
-            correction=importance.exploration_weights(self.moves.ratio),
-        )
-        if bootstrap is None:
-            return samples
-        targets = self._value_targets(outcomes, bootstrap) * (1 - 2 * players)
-        return samples._replace(aim=targets - samples.outcome)
+class Ended(NamedTuple):
+    """The games that a step has brought to an end."""
 
-    def stored_in(self, buffers: replay.Replay, samples: Sample, ended: Array) -> replay.Replay:
-        """The players' `buffers` [2], with the `closed` samples of the games that `ended` [B]."""
-        store, own = jax.vmap(replay.store, (0, None, 0)), self.by_player
-        if backend().accelerated:
-            rows = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), samples)
-            return store(buffers, rows, (own & ended[None, :, None]).reshape(2, -1))
-        # Few games end in a step, and a CPU would copy the records of all the others.
-        lanes = jnp.flatnonzero(ended, size=len(ended))
+    records: Records  # of all B games, before any starts again
+    finished: Array  # bool[B]: by the rules or at the cap
+    cut: Array  # bool[B]: short, by `stagger`
+    outcomes: Array  # float32[B]: player 0's
 
-        def store_one(index: Array, buffers: replay.Replay) -> replay.Replay:
-            return store(buffers, take(samples, lanes[index]), own[:, lanes[index]])
-
-        return jax.lax.fori_loop(0, ended.sum(), store_one, buffers)
-
-    def _value_targets(self, outcomes: Array, bootstrap: Any) -> Array:
-        """float32[B, T], for player 0, who gets `outcomes` [B]: the λ-return of the searches.
-
-        Each is the share `bootstrap` of that move's search value, and the rest the next target.
-        """
-        shares = jnp.where(self.by_player.any(axis=0), bootstrap, 0).astype(jnp.float32)
-        values = self.moves.sample.value * (1 - 2 * self.moves.player)
+    def lambda_returns(self, bootstrap: Array | float) -> Array:
+        """float32[B, T], for the movers: `bootstrap` of a search's value, and the rest the next."""
+        records, signs = self.records, 1 - 2 * self.records.moves.player
+        shares = jnp.where(records.by_player.any(axis=0), bootstrap, 0).astype(jnp.float32)
+        values = records.moves.sample.values * signs
 
         def go_back(later: Array, move: tuple[Array, Array]) -> tuple[Array, Array]:
             share, value = move
             target = later + share * (value - later)
             return target, target
 
-        return jax.lax.scan(go_back, outcomes, (shares.T, values.T), reverse=True)[1].T
+        return jax.lax.scan(go_back, self.outcomes, (shares.T, values.T), reverse=True)[1].T * signs
 
 
-def as_experience(game: Game, samples: Sample) -> Experience:
-    """`samples` [n], by action."""
-    batch = experience_of(
-        game,
-        samples.state,
-        outcomes=samples.outcome,
-        values=samples.value,
-        actions=samples.action,
-        durations=samples.duration,
-        corrections=samples.correction,
-        value_targets=samples.outcome + samples.aim,
-    )
-    edges = jnp.cumsum(batch.legal, axis=1, dtype=jnp.int32) - 1
+def unpacked(game: Game, samples: Experience) -> Experience:
+    legal, players = (found := experience_of(game, samples.states)).legal, found.players
+    edges = jnp.cumsum(legal, axis=1, dtype=jnp.int32) - 1
 
     def by_action(entries: Array, illegal: float) -> Array:
         own = jnp.take_along_axis(entries, jnp.maximum(edges, 0), axis=1, mode="clip")
-        return jnp.where(batch.legal, own, illegal)
+        return jnp.where(legal, own, illegal)
 
-    return batch._replace(
+    return samples._replace(
+        legal=legal,
+        players=players,
         targets=by_action(samples.targets, 0),
         q_values=by_action(samples.q_values, float(game.return_range[0])),
     )
 
 
-def blank_sample(game: Game) -> Sample:
-    """One that any loss can take: the first position, with its first move as the target."""
+def blank_sample(game: Game) -> Experience:
+    """A packed one that any loss can take: the first position, and its first move as the target."""
     edges, zero, one = jnp.zeros(edges_per_node(game), jnp.float32), jnp.float32(0), jnp.float32(1)
-    return Sample(game.init(), edges.at[0].set(1), edges, zero, jnp.int32(0), zero, one, one, zero)
+    sample = Experience(game.init(), None, edges.at[0].set(1), edges, zero, zero, jnp.int32(0))
+    return sample._replace(durations=one, corrections=one, value_targets=zero)
 
 
 def empty_records(game: Game, num_lanes: int, max_moves: int) -> Records:

@@ -1,7 +1,7 @@
-"""Losses of a policy against what search found.
+"""Losses of a policy or a value against what search found.
 
-Each takes `logits` and `legal` of shape [N, A], and optional `weights` [N], and returns a scalar.
-Logits of illegal actions are ignored, and so is a row with no legal action.
+Given an `Experience` [n], each is float[n], as a trainer's `losses=` takes. Logits of illegal
+actions are ignored.
 """
 
 from typing import TypeVar
@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from jexit.learning.experience import Experience
 from jexit.policies.interface import probabilities
 
 Tree = TypeVar("Tree")
@@ -18,15 +19,19 @@ Tree = TypeVar("Tree")
 
 def cross_entropy_loss(
     logits: Array,
-    targets: Array,
-    legal: Array,
+    targets: Array | Experience,
+    legal: Array | None = None,
     weights: Array | None = None,
     *,
     normalize: bool = True,
 ) -> Array:
-    """The mean of −Σ_a targets_a · ln π_a, where π is the softmax of the legal `logits`.
+    """−Σ_a targets_a · ln π_a, where π is the softmax of the legal `logits` [n, A].
+
+    As `cross_entropy_loss(logits, batch)` it is float[n], and fits `losses=`. Of arrays `targets`
+    and `legal` [n, A] it is the mean over the rows that have a legal action.
 
     Args:
+      weights: float[n], for that mean.
       normalize: divide by the sum of the weights (weighted importance sampling), and not by the
         number of samples (ordinary importance sampling).
 
@@ -36,39 +41,45 @@ def cross_entropy_loss(
       >>> round(float(jexit.cross_entropy_loss(logits, targets, legal)), 3)  # ln 2
       0.693
     """
-    counted = legal | ~legal.any(axis=-1, keepdims=True)  # a softmax over nothing is NaN
-    losses = optax.softmax_cross_entropy(
-        jnp.where(legal, logits, 0), jnp.where(legal, targets, 0), where=counted
+    if not isinstance(targets, Experience):
+        losses = cross_entropy_loss(logits, Experience(None, legal, targets=targets))
+        return _mean(losses, legal, weights, normalize)
+    allowed = targets.legal
+    counted = allowed | ~allowed.any(axis=-1, keepdims=True)  # a softmax over nothing is NaN
+    return optax.softmax_cross_entropy(
+        jnp.where(allowed, logits, 0), jnp.where(allowed, targets.targets, 0), where=counted
     )
-    return _weighted_mean(losses, legal, weights, normalize)
 
 
 def tspg_loss(
     logits: Array,
-    q_values: Array,
-    legal: Array,
+    q_values: Array | Experience,
+    legal: Array | None = None,
     weights: Array | None = None,
     *,
     normalize: bool = True,
 ) -> Array:
-    """The mean of −Σ_a π_a · Q_a: descending it is the tree-search policy gradient.
+    """−Σ_a π_a · Q_a: descending it is the tree-search policy gradient.
 
-    The published method trains offsets on a frozen cross-entropy policy: see `add_offsets`.
+    It takes a batch or arrays, as `cross_entropy_loss` does. The published method trains offsets
+    on a frozen cross-entropy policy: see `add_offsets`.
     """
-    values = (probabilities(logits, legal) * jnp.where(legal, q_values, 0)).sum(axis=-1)
-    return _weighted_mean(-values, legal, weights, normalize)
+    if not isinstance(q_values, Experience):
+        losses = tspg_loss(logits, Experience(None, legal, q_values=q_values))
+        return _mean(losses, legal, weights, normalize)
+    worth = jnp.where(q_values.legal, q_values.q_values, 0)
+    return -(probabilities(logits, q_values.legal) * worth).sum(axis=-1)
 
 
-def value_loss(
-    values: Array,
-    targets: Array,
-    legal: Array,
-    weights: Array | None = None,
-    *,
-    normalize: bool = True,
-) -> Array:
-    """The mean of (value − target)², for `values` and `targets` [N]."""
-    return _weighted_mean(optax.squared_error(values, targets), legal, weights, normalize)
+def scaled_tspg_loss(largest_return: float, logits: Array, batch: Experience) -> Array:
+    """In units of the game's largest return, so that one step size suits every game."""
+    return tspg_loss(logits, batch) / largest_return
+
+
+def value_loss(largest_return: float, values: Array, batch: Experience) -> Array:
+    """(v − t)² in those units, where t is the value's target, or with none the outcome."""
+    targets = batch.outcomes if batch.value_targets is None else batch.value_targets
+    return optax.squared_error(values / largest_return, targets / largest_return)
 
 
 def add_offsets(frozen: Tree, offsets: Tree) -> Tree:
@@ -80,8 +91,12 @@ def add_offsets(frozen: Tree, offsets: Tree) -> Tree:
     return jax.tree.map(jnp.add, jax.lax.stop_gradient(frozen), offsets)
 
 
-def _weighted_mean(losses: Array, legal: Array, weights: Array | None, normalize: bool) -> Array:
-    counted = legal.any(axis=-1).astype(losses.dtype)
+def weighted_mean(losses: Array, weights: Array) -> Array:
+    return (weights * losses).sum() / jnp.maximum(jnp.abs(weights).sum(), 1e-30)
+
+
+def _mean(losses: Array, legal: Array | None, weights: Array | None, normalize: bool) -> Array:
+    counted = jnp.any(jnp.asarray(legal), axis=-1).astype(losses.dtype)
     weights = counted if weights is None else counted * weights
     divisor = (weights if normalize else counted).sum()
     return (weights * losses).sum() / jnp.where(divisor > 0, divisor, 1)

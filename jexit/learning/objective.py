@@ -5,12 +5,10 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
 from jexit.errors import InputError, first_line, suggest
@@ -24,28 +22,6 @@ Weights = Callable[[Experience], Array]  # float[n]
 VALUE = "value"  # the name of the loss that is given values
 _RESERVED = VALUE, "explorer", "random", "search"  # they name other things in a run's results
 _ILLEGAL = -1e9  # as a logit: finite, so that 0 · ln π is 0, and yet of no weight in a softmax
-
-
-def imitation(logits: Array, batch: Experience) -> Array:
-    """−Σ_a targets_a · ln π_a."""
-    return optax.softmax_cross_entropy(logits, batch.targets)
-
-
-def tree_search_gradient(bound: float, logits: Array, batch: Experience) -> Array:
-    """−Σ_a π_a · Q_a, in units of the largest return."""
-    return -(probabilities(logits, batch.legal) * batch.q_values).sum(axis=1) / bound
-
-
-def value_error(bound: float, bootstrap: Any, values: Array, batch: Experience) -> Array:
-    """(v − t)², likewise; t is the target or outcome, mixed by `bootstrap` with search's value."""
-    aims = batch.outcomes if batch.value_targets is None else batch.value_targets
-    if batch.values is not None:
-        aims += bootstrap * (batch.values - aims)
-    return optax.squared_error(values / bound, aims / bound)
-
-
-def weighted_mean(losses: Array, weights: Array) -> Array:
-    return (weights * losses).sum() / jnp.maximum(jnp.abs(weights).sum(), 1e-30)
 
 
 @dataclass(frozen=True, eq=False)

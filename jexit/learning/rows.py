@@ -19,3 +19,8 @@ def write_from(table: Any, first: Array, rows: Any) -> Any:
         return old.at[first + jnp.arange(len(new))].set(new.astype(old.dtype), mode="drop")
 
     return jax.tree.map(write, table, rows)
+
+
+def flat(table: Any) -> Any:
+    """With the first two axes as one."""
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), table)

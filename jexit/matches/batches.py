@@ -12,6 +12,7 @@ from jexit.agents.agent import Agent
 from jexit.agents.host import HostAgent
 from jexit.errors import require_count
 from jexit.hardware.devices import DeviceGroup, suitable_devices
+from jexit.hardware.lanes import busy_lanes
 from jexit.hardware.memory import require_memory, side_by_side, size_in_bytes
 from jexit_envs.core.game import first_positions
 from jexit_envs.xla.backends import backend
@@ -26,7 +27,7 @@ def num_lanes(games: int, most: int | None) -> int:
         require_count("parallel_games", most, MAX_GAMES)
         return min(games, most)
     devices = jax.local_device_count()
-    rounds = -(-games // (devices * (1024 if backend().accelerated else 64)))
+    rounds = -(-games // (devices * busy_lanes(backend().accelerated)))
     lanes = -(-games // rounds)
     unit = 8 * min(devices, -(-lanes // 8))
     return lanes if lanes < 8 else -(-lanes // unit) * unit

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 
 from jexit.agents import faults
-from jexit.agents.agent import Agent, Decision
+from jexit.agents.agent import Agent
 from jexit.agents.host import HostAgent
+from jexit.learning.rows import take
 from jexit.search import noise
 from jexit.search.playouts import sample_actions
 from jexit_envs.core.game import Game, State
@@ -93,13 +94,10 @@ class Duel:
         if isinstance(agent, HostAgent):
             action = agent.move(self.state, [move.action for move in self.moves])
             return action, (np.arange(self.game.num_actions) == action).astype(np.float32), None
-        decision, memory = _act(agent, self._move_key(), self.state, memory, **budget)
-        chosen, weights, resign = jax.tree.map(lambda leaf: np.asarray(leaf)[0], tuple(decision))
-        if np.isnan(weights).any():
-            raise faults.not_a_number(self.game, self.state)
-        if not resign and chosen not in self.game.legal_actions(self.state):
-            raise faults.illegal_move(self.game, self.state, chosen)
-        return None if resign else int(chosen), weights, memory
+        *said, memory = _act(agent, self._move_key(), self.state, memory, **budget)
+        verdict, weights = jax.device_get(said)
+        faults.require_sound(self.game, take(self.state, None), verdict)
+        return None if verdict.resign[0] else int(verdict.actions[0]), weights[0], memory
 
     def _hear(self, action: int, after: State) -> None:
         if self._memory is not None:
@@ -125,10 +123,9 @@ def _start(agent: Agent, state: State) -> Any:
 @jax.jit
 def _act(
     agent: Agent, key: Array, state: State, memory: Any, **budget: Any
-) -> tuple[Decision, Any]:
+) -> tuple[faults.Verdict, Array, Any]:
     decision, memory = agent.act(key, _batch(state), memory, **budget)
-    faults.require_decision_shapes(agent.game, decision, 1)
-    return decision, memory
+    return faults.judge(agent.game, _batch(state), decision), decision.weights, memory
 
 
 @jax.jit

@@ -162,15 +162,17 @@ def _seconds(agent: Any, states: State, lanes: int, budget: int | None, in_play:
     devices, everywhere = devices_for(lanes), np.ones(lanes, bool)
     player = CompiledPlayer(agent, devices, states, jax.random.key(0), [])
     think = functools.partial(player.think, moving=everywhere, width=lanes // devices.count)
-    moves, legal, seconds = think(0, states, budget=budget)
+    moves, seconds = think(0, states, budget=budget)
     if not (in_play and player.remembers) or agent.game.has_chance:
         return seconds
     # A kept tree is deeper, and can cost a third more. The agent moves, and answers itself from
     # what it has seen. Where that ends a game, it starts afresh in the last position.
     for turn, simulations in (1, budget and 1), (2, budget):
-        states, moved = jax.device_get(_unless_ending(agent.game, states, moves.actions, legal))
+        states, moved = jax.device_get(
+            _unless_ending(agent.game, states, moves.actions, moves.legal)
+        )
         player.advance(moves.actions, states, moved, ~moved)
-        moves, legal, seconds = think(turn, states, budget=simulations)
+        moves, seconds = think(turn, states, budget=simulations)
     return seconds
 
 

@@ -4,7 +4,7 @@ import functools
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jax import Array
 
 from jexit.agents import faults
 from jexit.agents.agent import Agent
+from jexit.agents.faults import Verdict
 from jexit.agents.host import HostAgent
 from jexit.hardware.devices import SHARED, SPLIT, DeviceGroup
 from jexit.hardware.memory import size_in_bytes, unchecked
@@ -24,12 +25,6 @@ from jexit_envs.xla.fusion import WIDE_VECTORS
 # About what compiling costs: for a search in simulations, and for re-rooting in bytes moved.
 _SEARCH_PRICE, _ADVANCE_PRICE = 3 * 10**6, 3 * 10**9
 _GUIDED_COST = 5  # of a simulation with learnt weights, in plain ones
-
-
-class Moves(NamedTuple):
-    actions: np.ndarray  # int32[B]
-    entropy: np.ndarray  # float32[B]: of the weights behind them, from 0 to 1
-    resign: np.ndarray  # bool[B]
 
 
 class Widths:
@@ -81,27 +76,25 @@ class CompiledPlayer:
     def remembers(self) -> bool:
         return self._memory is not None
 
-    def act(self, turn: int, referee: Referee, moving: np.ndarray) -> Moves:
+    def act(self, turn: int, referee: Referee, moving: np.ndarray) -> Verdict:
         width = self._acting.fit(moving)
         # A lane that waits must not think on its opponent's time. Often there is none, and then
         # the search works in place.
         waits = width == self._acting.full and (~moving & (referee.actors != NOBODY)).any()
         before = _copy(self._memory) if waits and self.remembers else None
-        moves, legal, seconds = self.think(turn, referee.states, moving, width)
+        moves, seconds = self.think(turn, referee.states, moving, width)
         if before is not None:
             self._memory = _restore(moving, self._memory, before)
         if width == self._acting.full and moving.mean() >= 0.75:
             self._seconds.append(seconds)
-        for lane in np.flatnonzero(moving & np.isnan(moves.entropy)).tolist():
-            raise faults.not_a_number(referee.game, referee.position(lane))
-        for lane in np.flatnonzero(moving & ~legal & ~moves.resign).tolist():
-            raise faults.illegal_move(referee.game, referee.position(lane), moves.actions[lane])
-        return moves._replace(actions=np.where(moving & legal, moves.actions, 0).astype(np.int32))
+        faults.require_sound(referee.game, referee.states, moves, moving)
+        actions = np.where(moving & moves.legal, moves.actions, 0).astype(np.int32)
+        return moves._replace(actions=actions)
 
     def think(
         self, turn: int, states: State, moving: np.ndarray, width: int, budget: int | None = None
-    ) -> tuple[Moves, np.ndarray, float]:
-        """The unchecked moves, bool[B]: which are legal, and the seconds that they took.
+    ) -> tuple[Verdict, float]:
+        """The unchecked moves, and the seconds that they took.
 
         At the full width, every lane's memory changes.
         """
@@ -111,11 +104,11 @@ class CompiledPlayer:
         choice, self._memory = _act(
             self._devices, width, self._agent, self._key, *traced, moving, states, self._memory
         )
-        *moves, legal = jax.device_get(choice)
+        moves = jax.device_get(choice)
         seconds = time.perf_counter() - wall
         if not backend().accelerated:  # leave out time in which other programs had the cores
             seconds = min(seconds, time.process_time() - processor or seconds)
-        return Moves(*moves), legal, seconds
+        return moves, seconds
 
     def advance(
         self, actions: np.ndarray, states: State, moved: np.ndarray, begun: np.ndarray | None
@@ -136,8 +129,8 @@ class HostPlayer:
     def __init__(self, agent: HostAgent, seconds: list[float]) -> None:
         self._agent, self._seconds = agent, seconds
 
-    def act(self, turn: int, referee: Referee, moving: np.ndarray) -> Moves:
-        moves = Moves(*(np.zeros(len(moving), kind) for kind in (np.int32, np.float32, bool)))
+    def act(self, turn: int, referee: Referee, moving: np.ndarray) -> Verdict:
+        moves = Verdict(*(np.zeros(len(moving), kind) for kind in ("i4", "f4", "?", "?")))
         started = time.perf_counter()
         for lane in np.flatnonzero(moving).tolist():
             action = self._agent.move(referee.position(lane), referee.moves(lane))
@@ -207,26 +200,13 @@ def _act(
         def decide(states: State, memory: Any) -> tuple[Any, Any]:
             options = {} if budget is None else {"simulations": budget}
             decision, memory = agent.act(devices.own_key(key), states, memory, **options)
-            return _judge(agent.game, states, decision), memory
+            return faults.judge(agent.game, states, decision), memory
 
         return _where_wanted(decide, width, *lanes, spare=width < len(lanes[0]))
 
     return devices.map(act, (*[SHARED] * 3, *[SPLIT] * 3), SPLIT)(
         agent, jax.random.fold_in(key, turn), budget, moving, states, memory
     )
-
-
-def _judge(game: Any, states: State, decision: Any) -> tuple[Array, Array, Array, Array]:
-    """The fields of `Moves`, with NaN as the entropy of such weights, and which are legal."""
-    masks = jax.vmap(game.legal_action_mask)(states)
-    faults.require_decision_shapes(game, decision, len(masks))
-    actions, weights = jnp.asarray(decision.actions), jnp.asarray(decision.weights, jnp.float32)
-    legal = (masks & (actions[:, None] == jnp.arange(game.num_actions)[None])).any(axis=1)
-    most = jnp.log(jnp.maximum(masks.sum(axis=1), 2).astype(jnp.float32))
-    entropy = jax.scipy.special.entr(weights).sum(axis=1) / most
-    entropy = jnp.where(jnp.isnan(weights).any(axis=1), jnp.nan, entropy)
-    resign = jnp.zeros_like(legal) if decision.resign is None else jnp.bool(decision.resign)
-    return actions, entropy, resign, legal
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1), donate_argnames="memory")

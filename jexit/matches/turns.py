@@ -36,7 +36,7 @@ def take_turns(
         moves: Any = (referee.forced,)
         if actor != REFEREE:
             try:
-                moves = players[actor].act(turn, referee, moving)
+                moves = players[actor].act(turn, referee, moving)[:3]
             except AgentError as error:
                 who = f"the {('first', 'second')[actor]} agent ({type(agents[actor]).__name__})"
                 raise AgentError(error.complaint, actor, who) from None

@@ -4,23 +4,20 @@ from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
-from jexit.options import Options, option
+from jexit.hardware.lanes import busy_lanes
+from jexit.options import Group, option
 
 MAX_SEED = 2**32 - 1
-CPU_LANES, ACCELERATOR_LANES = 32, 1024  # keep one device busy
 _ROUNDS = 8  # lanes are added only while each still plays this many games, learning in between
 PARALLEL_HELP = "Games played side by side; more on a larger machine."
-UPDATES_HELP = "Updates for each move of self-play."
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrainConfig(Options):
-    """The options that every method has. Its own config adds to them, and may change defaults.
+class TrainConfig(Group):
+    """The options that every method has. Its own config adds to them, and may change defaults."""
 
-    A run stores every option, so a default may change. What None stands for may not, and a new
-    option says what held `before` it.
-    """
-
+    # A run stores every option, so a default may change. What None stands for may not, and a new
+    # option says what held `before` it.
     games: int = option(100, "Self-play games to train on.", 1, 10**9)
     simulations: int = option(400, "Simulations of the search for each move.", 1, 2**21)
     parallel_games: int = option(64, PARALLEL_HELP, 1, 2**20)
@@ -39,6 +36,8 @@ class TrainConfig(Options):
     )
 
     defaults_by_game: ClassVar[dict[str, dict[str, Any]]] = {}
+    # What one accelerator gets in any game. `for_machine` works it out, unless a subclass sets it.
+    accelerator_defaults: ClassVar[dict[str, Any]] = {}
     defaults_without_grid: ClassVar[dict[str, Any]] = {}  # for the built-in module of such a game
     defaults_with_own_module: ClassVar[dict[str, Any]] = {}  # for the user's own module
     # Other defaults follow from these, so a command that repeats a run always gives them.
@@ -60,8 +59,11 @@ class TrainConfig(Options):
         return self.simulations
 
     def unused_options(self, own_parts: Collection[str]) -> set[str]:
-        """Those that have no effect, given the others and the user's `own_parts`."""
         return set() if self.final_games else {"equal_time_match"}
+
+    def as_recorded(self, game: Any) -> Self:
+        """For a config that came whole: with the labels that say what its values really are."""
+        return self
 
     @classmethod
     def for_game(cls, game_id: str, /, **options: Any) -> Self:
@@ -82,9 +84,11 @@ class TrainConfig(Options):
 
         Accelerators play more games, side by side, and make as many updates a step, but larger.
         """
+        if accelerated and _sets_own(cls, "accelerator_defaults"):
+            options = cls.accelerator_defaults | options
         asked = cls.for_game(game_id, **options)
         usual = cls.for_game(game_id, **{n: x for n, x in options.items() if n != "parallel_games"})
-        busy = devices * (lanes_each or (ACCELERATOR_LANES if accelerated else CPU_LANES))
+        busy = devices * (lanes_each or busy_lanes(accelerated, learning=True))
         lanes = asked.parallel_games if "parallel_games" in options else busy
         chosen: dict[str, Any] = {"games": asked.games}
         if accelerated and "games" not in options and lanes > usual.parallel_games:
@@ -105,3 +109,9 @@ class TrainConfig(Options):
     def _within_range(cls, name: str, value: float) -> float:
         (limits,) = (field.metadata for field in fields(cls) if field.name == name)
         return min(max(value, limits["low"]), limits["high"])
+
+
+def _sets_own(kind: type, name: str) -> bool:
+    """Whether the attribute comes from a class of the user's."""
+    owner = next(base for base in kind.__mro__ if name in vars(base))
+    return not owner.__module__.startswith("jexit.")

@@ -13,9 +13,10 @@ from jax import Array
 from jexit.errors import InputError, first_line
 from jexit.hardware.devices import SHARED
 from jexit.hardware.memory import size_in_bytes, unchecked
+from jexit.learning.descent import Metrics
 from jexit.methods.config import TrainConfig
 from jexit.methods.registry import CONFIGS, trainer_class
-from jexit.methods.trainer import Metrics, Stage, Trainer
+from jexit.methods.trainer import Stage, Trainer
 from jexit.policies.interface import Policy, as_pytree
 from jexit_envs.core.game import Game, first_positions
 
@@ -27,7 +28,6 @@ _REQUIRED = {
     "step": "step(state), the next state and a dictionary of metrics",
     "policy": "policy(variables, name), a function from states to logits",
 }
-_OPTIONAL = "grow", "measure", "shardings", "search_options", "contests", "charts", "title", "about"
 # What a stored run gives only with the user's class, if that has its own of these members.
 _BEHIND = {
     "policy": ("policy", "_policy"),
@@ -35,24 +35,30 @@ _BEHIND = {
 }
 
 
+def _own_or_usual(member: str) -> Any:
+    def get(adopted: "_Adopted") -> Any:
+        return getattr(
+            adopted.own if hasattr(adopted.own, member) else super(_Adopted, adopted), member
+        )
+
+    return property(get)
+
+
 class _Adopted(Trainer):
     """The user's object, with the usual members in place of those that it leaves out."""
+
+    title, about, charts, headlines = map(_own_or_usual, ("title", "about", "charts", "headlines"))
+    grow, measure, shardings = map(_own_or_usual, ("grow", "measure", "shardings"))
+    search_options, contests = map(_own_or_usual, ("search_options", "contests"))
 
     def __init__(self, own: Any) -> None:
         super().__init__(own.game, own.config, None)
         self.own, self.policy_names = own, tuple(own.policy_names)
         self.name = str(getattr(own, "name", type(own).__name__.lower()))
-        for member in _OPTIONAL:
-            if hasattr(own, member):
-                setattr(self, member, getattr(own, member))
 
     @property
     def stages(self) -> tuple[Stage, ...]:
         return tuple(Stage(*stage) for stage in getattr(self.own, "stages", super().stages))
-
-    @property
-    def headlines(self) -> Any:
-        return getattr(self.own, "headlines", super().headlines)
 
     def init(self, key: Array) -> Any:
         return self.own.init(key)

@@ -15,6 +15,7 @@ from jexit.agents.oos import OOSAgent
 from jexit.errors import InputError
 from jexit.hardware.devices import SHARED, SPLIT, DeviceGroup
 from jexit.hardware.memory import require_memory, size_in_bytes, unchecked
+from jexit.learning.descent import Metrics
 from jexit.learning.keys import as_key
 from jexit.learning.objective import Loss, Objective
 from jexit.learning.optimizers import require_usable
@@ -25,7 +26,6 @@ from jexit.policies.models import init_variables
 from jexit.policies.networks.flax_modules import Module
 from jexit_envs.core.game import Game
 
-Metrics = dict[str, Array]  # finite scalars
 Contests = dict[str, dict[str, Agent]]  # round robins by their titles, and their agents by name
 
 

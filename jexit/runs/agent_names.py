@@ -11,7 +11,7 @@ from jexit.agents.oos import OOSAgent
 from jexit.agents.policy_files import pretrained_file, read_policy_file
 from jexit.errors import InputError, suggest
 from jexit.gtp.agent import gtp_agent
-from jexit.runs.run import load
+from jexit.runs.load import load
 from jexit.search.mcts.rules import GRAVE
 from jexit_envs import Game
 

@@ -8,7 +8,8 @@ from jexit.policies.interface import Policy
 from jexit.policies.patterns.linear import BoundPatterns
 from jexit.records.move_lists import parse_moves
 from jexit.runs.agent_names import make_agent, parse_run_name
-from jexit.runs.run import StoredRun, load
+from jexit.runs.load import load
+from jexit.runs.run import StoredRun
 from jexit_envs.core.game import Game, State
 
 

@@ -16,7 +16,7 @@ from jexit.runs.arrays import load_arrays, save_arrays
 from jexit.runs.stored_state import Misfit, from_stored, to_stored
 from jexit_envs.core.game import Game
 
-FORMAT = 2
+FORMAT = 3
 _RESUMABLE = 2  # the checkpoints that keep the whole trainer's state, from the latest
 _MAX_METRICS_LINE = 2**16
 # How many times its size in memory a stored part may be. Trees may have had more room once.

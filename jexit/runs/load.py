@@ -4,7 +4,6 @@ import os
 from typing import Any
 
 from jexit.policies.networks.flax_modules import Module
-from jexit.runs.report.page import report_fragment
 from jexit.runs.run import StoredRun
 from jexit_envs import Game
 
@@ -23,6 +22,8 @@ class Run(StoredRun):
     """
 
     def _repr_html_(self) -> str | None:
+        from jexit.runs.report.page import report_fragment  # it takes long to import
+
         return report_fragment(self) if self.checkpoints else None
 
 

@@ -24,7 +24,7 @@ def method_and_options(
         if own is None or named not in (None, own):
             wanted = f"the method {named}" if named else "a built-in method: give its trainer"
             raise InputError(f"{type(config).__name__} is not the config of {wanted}")
-        return own, dataclasses.asdict(config) | keywords
+        return own, dataclasses.asdict(config.as_recorded(game)) | keywords
     if config is None:
         return named, keywords
     if not isinstance(config, Mapping | str | os.PathLike):

@@ -8,8 +8,8 @@ import jax
 
 from jexit.errors import InputError
 from jexit.hardware.devices import suitable_devices
+from jexit.hardware.lanes import busy_lanes
 from jexit.hardware.memory import unchecked
-from jexit.methods.config import ACCELERATOR_LANES, CPU_LANES
 from jexit.methods.registry import CONFIGS, default_method, trainer_class
 from jexit.methods.trainer import Trainer
 from jexit.records.move_lists import read_games
@@ -76,9 +76,9 @@ def make_plan(store: RunFolder, request: Request, parts: dict[str, Any]) -> Plan
         used = devices if chosen else len(suitable_devices(config.parallel_games, most_devices))
         return Plan(name, dataclasses.asdict(config), used, inputs)
 
-    lanes = ACCELERATOR_LANES if accelerated else CPU_LANES
+    lanes, fewest = (busy_lanes(each, learning=True) for each in (accelerated, False))
     if "parallel_games" not in options:
-        while lanes > CPU_LANES and not _fits(game, plan_for(lanes), parts):
+        while lanes > fewest and not _fits(game, plan_for(lanes), parts):
             lanes //= 2
     return plan_for(lanes)
 

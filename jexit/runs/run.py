@@ -222,12 +222,5 @@ class StoredRun:
         return self.checkpoints[-1] if checkpoint is None else checkpoint
 
 
-def load(folder: str | os.PathLike[str], *, game: Game | None = None) -> StoredRun:
-    """A run whose policies are wanted."""
-    run = StoredRun(folder, game)
-    run.require_parts()
-    return run
-
-
 def _no_loss(outputs: jax.Array, batch: Any) -> jax.Array:
     return jnp.zeros(len(outputs))

@@ -53,7 +53,7 @@ def is_own(game: Game) -> bool:
     return not type(game).__module__.startswith("jexit_envs.")
 
 
-def settings_of(trainer: Trainer) -> dict[str, Any]:
+def settings_of(trainer: Trainer, config: TrainConfig) -> dict[str, Any]:
     """In JSON's types."""
     custom, own_class = list(trainer.own_parts), {}
     if not is_built_in(trainer):
@@ -74,7 +74,7 @@ def settings_of(trainer: Trainer) -> dict[str, Any]:
         "weights": weights,
         "trainer": own_class,
         "outline": Outline.of(trainer)._asdict(),
-        "config": dataclasses.asdict(trainer.config),
+        "config": dataclasses.asdict(config),
     }
     try:
         return json.loads(json.dumps(settings, allow_nan=False))
@@ -102,7 +102,7 @@ def require_kind(folder: Path, stored: dict[str, Any], game_id: str, method: str
 
 
 def resumed_settings(
-    folder: Path, stored: dict[str, Any], wanted: dict[str, Any], kind: type[TrainConfig]
+    folder: Path, stored: dict[str, Any], wanted: dict[str, Any], trainer: Trainer
 ) -> dict[str, Any]:
     """The settings to go on with, if those `wanted` differ only in what resuming may change."""
     require_kind(folder, stored, wanted["game"], wanted["method"])
@@ -125,9 +125,12 @@ def resumed_settings(
                 f"the {what} of {folder} gave other numbers than the one now given: resume it with "
                 "the same losses and weights, or start another run"
             )
-    before = json.loads(json.dumps(dataclasses.asdict(stored_config(folder, stored, kind))))
+    config = stored_config(folder, stored, type(trainer.config))
+    # Earlier formats have a whole config's labels as they were given.
+    both = [dataclasses.asdict(each) for each in (config, config.as_recorded(trainer.game))]
+    before, relabelled = json.loads(json.dumps(both))
     for name, value in wanted["config"].items():
-        if value != before[name] and name not in kind.loop_options:
+        if value not in (before[name], relabelled[name]) and name not in config.loop_options:
             raise InputError(
                 f"{folder} has {name} = {before[name]}, which resuming cannot change to {value}"
             )

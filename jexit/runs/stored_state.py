@@ -2,10 +2,11 @@
 
 A tree, a buffer or a table is stored as its rows in use, lane after lane, and a row's edges as
 those in use, row after row. So room, padding and hash indices can change and leave runs good.
-Format 1 had the same names, but stored the room and the padding too.
+Format 1 stored the room and the padding too, and formats 1 and 2 named experience otherwise.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -26,7 +27,11 @@ Arrays = dict[str, np.ndarray]  # by dotted name; one with no entries may be lef
 
 _WIDTHS = "stored_edges"  # int32[rows]: how many of each row's edges are stored
 # What a state stored before these fields existed stands for, by the last part of their names.
-_ADDED = {"action": -1, "chance_moves": 0, "move_counts": 0, "last": -1, "aim": 0, "cut_at": 0}
+_ADDED = {"chance_moves": 0, "move_counts": 0, "last": -1, "cut_at": 0}
+_OLD_EXPERIENCE = re.compile(
+    r"^(learning\.buffers\.samples|records\.moves\.sample|reservoir\.entries)"
+    r"\.(state|value|action|outcome|duration|correction)\b"
+)
 
 
 class Misfit(Exception):
@@ -69,6 +74,8 @@ def to_stored(state: Any) -> Arrays:
 
 def from_stored(game: Game, like: Any, stored: Arrays, version: int) -> Any:
     """NumPy arrays with the structure and shapes of `like`, and words in place of its keys."""
+    if version < 3 and any(_is_table(part) for _, part in _parts(like)):
+        stored = with_present_names(stored)
     like, unused, parts = without_keys(like), set(stored), []
     for prefix, shapes in _parts(like):
         form, names = _FORMS.get(type(shapes)), [*_by_name(shapes), _WIDTHS]
@@ -85,6 +92,19 @@ def from_stored(game: Game, like: Any, stored: Arrays, version: int) -> Any:
     if unused:
         raise Misfit(min(unused))
     return jax.tree.unflatten(jax.tree.structure(like, is_leaf=_is_table), parts)
+
+
+def with_present_names(stored: Arrays) -> Arrays:
+    """Formats 1 and 2 had singular names, and a value's target as its `aim`, less the outcome."""
+    arrays = {_OLD_EXPERIENCE.sub(r"\1.\2s", name): array for name, array in stored.items()}
+    for table in "learning.buffers.samples", "records.moves.sample":
+        if (outcomes := arrays.get(f"{table}.outcomes")) is not None:
+            aims = arrays.pop(f"{table}.aim", np.zeros_like(outcomes))
+            if aims.shape != outcomes.shape:
+                raise Misfit(f"{table}.aim")
+            arrays[f"{table}.value_targets"] = outcomes + aims
+            arrays.setdefault(f"{table}.actions", np.full(outcomes.shape, -1, np.int32))
+    return arrays
 
 
 def _trimmed(form: _Form, arrays: Arrays) -> Arrays:

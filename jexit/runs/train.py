@@ -12,6 +12,7 @@ import optax
 from jexit import files
 from jexit.errors import InputError, require_count, require_local
 from jexit.learning.objective import Loss, Weights
+from jexit.methods.config import TrainConfig
 from jexit.methods.own_trainer import adopt, is_built_in, require_sound
 from jexit.methods.trainer import Trainer
 from jexit.policies.networks.flax_modules import Module
@@ -90,12 +91,13 @@ def train(
             hosts.require_agreement(request)
             plan = Plan(*hosts.on_leader(lambda: make_plan(store, request, parts)))
             trainer = make_trainer(game, plan, parts)
+            recorded = trainer.config
         else:
             chosen = {"method": method, "config": config, "devices": devices} | parts
             trainer = _own_trainer(game, chosen, options)
-            store = _store(trainer.game, out)
+            store, recorded = _store(trainer.game, out), trainer.config.as_recorded(trainer.game)
             hosts.require_agreement((trainer.game, trainer.name, trainer.config, resume))
-        _run(store, trainer, resume, on_step, progress and hosts.is_leader())
+        _run(store, trainer, recorded, resume, on_step, progress and hosts.is_leader())
     return load(store.path, trainer=trainer) if hosts.is_leader() else None
 
 
@@ -114,13 +116,21 @@ def _own_trainer(own: Any, chosen: dict[str, Any], options: dict[str, Any]) -> T
     return trainer
 
 
-def _run(store: RunFolder, trainer: Trainer, resume: bool, on_step: Any, progress: bool) -> None:
+def _run(
+    store: RunFolder,
+    trainer: Trainer,
+    config: TrainConfig,
+    resume: bool,
+    on_step: Any,
+    progress: bool,
+) -> None:
+    """`config` is the trainer's, as the run records it."""
+
     def claim_folder() -> dict[str, Any]:
         """The settings to train with. Nothing is written before all of them are found good."""
-        settings = settings_of(trainer)
+        settings = settings_of(trainer, config)
         if resume:
-            kind = type(trainer.config)
-            settings = resumed_settings(store.path, store.read_settings(), settings, kind)
+            settings = resumed_settings(store.path, store.read_settings(), settings, trainer)
         else:
             store.require_unused()
             _require_lawful(trainer.game)

@@ -1,7 +1,7 @@
 """Play a batch of positions to the end."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -156,21 +156,50 @@ def is_chances_turn(game: Game, states: State) -> Array:
     return (jax.vmap(game.current_player)(states) == CHANCE) & ~jax.vmap(game.is_terminal)(states)
 
 
+class Dealt(NamedTuple):
+    states: State  # [B]
+    moves: Array  # int32[B]: how many chance made
+    first: Array  # int32[B]: the first of them, if there was one
+
+
+def deal(game: Game, key: Array, states: State) -> Dealt:
+    """Move for chance until it is a player's turn, the game is over, or `max_moves` are made."""
+
+    def draw(key: Array) -> tuple[Array, Array]:
+        following, own = jax.random.split(key)
+        return following, noise.lane_seeds(own, batch_size(game, states))
+
+    return _deal(game, states, draw, key)
+
+
 def let_chance_move(game: Game, seeds: Array, states: State) -> State:
-    """`states` [B] once a player is to move in each, or its game is over."""
+    """`deal` for inner loops, with `seeds` uint32[B] in place of a key."""
+    start = varying_like(states, seeds) if game.has_chance else states
+    return _deal(game, start, lambda n: (n + 1, noise.draw(seeds, n)), jnp.int32(0)).states
+
+
+def _deal(
+    game: Game, states: State, draw: Callable[[Array], tuple[Array, Array]], source: Array
+) -> Dealt:
+    """`draw(source)` gives the next source, and the seeds of a move."""
+    none = jnp.zeros(len(jax.tree.leaves(states)[0]), jnp.int32)
     if not game.has_chance:
-        return states
+        return Dealt(states, none, none)
 
-    def waiting(carry: tuple[Array, State]) -> Array:
-        return (carry[0] < game.max_moves) & is_chances_turn(game, carry[1]).any()
+    def waiting(now: Dealt) -> Array:
+        return is_chances_turn(game, now.states) & (now.moves < game.max_moves)
 
-    def move(carry: tuple[Array, State]) -> tuple[Array, State]:
-        count, states = carry
-        actions = sample_actions(game, noise.draw(seeds, count), states, None)
-        following = jax.vmap(game.step)(states, actions)
-        return count + 1, select(is_chances_turn(game, states), following, states)
+    def advance(carry: tuple[Array, Dealt]) -> tuple[Array, Dealt]:
+        (source, seeds), now = draw(carry[0]), carry[1]
+        actions, moving = sample_actions(game, seeds, now.states, None), waiting(now)
+        return source, Dealt(
+            select(moving, jax.vmap(game.step)(now.states, actions), now.states),
+            now.moves + moving,
+            jnp.where(now.moves == 0, actions.astype(jnp.int32), now.first),
+        )
 
-    return lax.while_loop(waiting, move, (jnp.int32(0), varying_like(states, seeds)))[1]
+    start = source, varying_like(Dealt(states, none, none), states)
+    return lax.while_loop(lambda carry: waiting(carry[1]).any(), advance, start)[1]
 
 
 def _narrower_batches(num_lanes: int) -> tuple[int, ...]:

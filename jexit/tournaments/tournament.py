@@ -23,7 +23,7 @@ from jexit.progress import progress_bar
 from jexit.ratings.payoffs import GameResult
 from jexit.ratings.results_csv import read_results, write_results
 from jexit.runs.agent_names import expand_checkpoints, make_agent, parse_run_name
-from jexit.runs.run import load
+from jexit.runs.load import load
 from jexit.tournaments.report import Results, write_tournament_report
 from jexit.tournaments.settings import TournamentSettings
 from jexit_envs import Game

@@ -41,5 +41,5 @@ def test_chance_makes_no_row_and_the_cap_makes_a_draw():
 
 def test_nan_is_refused():
     agent = jexit.PolicyAgent(Treadmill(), lambda states: jnp.full((len(states), 2), jnp.nan))
-    with pytest.raises(jexit.InputError, match="NaN at move 1 of game 0"):
+    with pytest.raises(jexit.InputError, match="gave NaN as the weight of a move in the position"):
         jexit.self_play(agent, KEY, 2)

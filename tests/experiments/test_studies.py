@@ -121,7 +121,7 @@ def test_an_interrupted_unit_plays_only_the_matches_that_are_missing(study, run)
     ],
 )
 def test_a_rating_has_an_interval_only_where_it_means_something(study, ratings, shown):
-    elo = importlib.import_module("experiments.studies.results_page").elo
+    elo = importlib.import_module("experiments.site.results_page").elo
     assert elo([[rating, rating - 15, rating + 15] for rating in ratings]) == shown
 
 

@@ -5,8 +5,7 @@ import xml.etree.ElementTree as ET
 import jax
 import numpy as np
 import pytest
-from scipy.special import softmax
-from scipy.stats import entropy
+from scipy.special import log_softmax, softmax
 
 import jexit
 from jexit.explanations.effects import Choices, tally
@@ -67,13 +66,12 @@ def test_effects_are_those_of_removing_each_weight(scale):
     assert np.isfinite(found).all()
     expected = np.zeros((4, 6))
     for row, on in itertools.product(range(6), np.split(active, starts[1:], axis=1)):
-        if scale == 1 and 0 < on[row].mean() < 1:
-            whole, less = (
-                softmax(weights @ on),
-                softmax(np.delete(weights, row) @ np.delete(on, row, 0)),
-            )
-            expected[:, row] += 1, whole @ on[row], less @ on[row], entropy(less, whole)
-    assert scale > 1 or found == pytest.approx(expected)
+        if 0 < on[row].mean() < 1:
+            whole = log_softmax(weights @ on)
+            less = log_softmax(np.delete(weights, row) @ np.delete(on, row, 0))
+            divergence = np.exp(less) @ (less - whole)
+            expected[:, row] += 1, np.exp(whole) @ on[row], np.exp(less) @ on[row], divergence
+    assert found == pytest.approx(expected, abs=1e-9 * scale)
 
 
 @pytest.mark.parametrize(

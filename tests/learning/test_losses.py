@@ -41,3 +41,12 @@ def test_centered_rmsprop_follows_graves():
         step = 0.9 * step - 0.005 * gradient / (square - mean**2 + 1e-8) ** 0.5
         expected += step
         assert weight == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("loss", [jexit.cross_entropy_loss, jexit.tspg_loss])
+def test_of_a_batch_they_are_one_number_a_position_and_fit_a_trainer(loss):
+    logits = np.random.default_rng(0).normal(size=(4, 3)).astype(np.float32)
+    each = loss(logits, jexit.Experience(None, LEGAL, targets=TARGETS, q_values=TARGETS))
+    alone = [loss(logits[[row]], TARGETS[[row]], LEGAL[[row]]) for row in range(4)]
+    np.testing.assert_allclose(each, alone, atol=1e-6)
+    assert "mine" in jexit.ExIt(jexit.make("hex_3"), losses={"mine": loss}).policy_names

@@ -9,7 +9,8 @@ import pytest
 from jax.tree_util import Partial
 
 import jexit
-from jexit.learning.objective import Objective, imitation
+from jexit.learning.losses import cross_entropy_loss
+from jexit.learning.objective import Objective
 from jexit.methods.balance import balancing
 from jexit.methods.balance.expert import judge, look_ahead, random_positions
 from toy_games import TreeGame
@@ -122,7 +123,7 @@ def test_the_expert_finds_the_value_and_a_best_move_for_both_players():
 def test_apprenticeship_follows_the_score_function():
     actions = CHILDREN[ROOTS].argmax(1)
     _, gradient = jax.jit(balancing.apprenticeship, static_argnums=(0, 1))(
-        Objective.of(GAME, {"apprentice": imitation}, None, None, ()),
+        Objective.of(GAME, {"apprentice": cross_entropy_loss}, None, None, ()),
         policy_of,
         PARAMS,
         ROOTS,

@@ -1,5 +1,6 @@
 """Every trainer on two devices, and lowered for accelerators."""
 
+import functools
 import json
 import re
 import shutil
@@ -15,6 +16,7 @@ import pytest
 import jexit
 from jexit.hardware import memory
 from jexit.hardware.devices import ONE_DEVICE, SHARED, DeviceGroup
+from jexit.learning.buffers import repeat
 from jexit.methods.registry import CONFIGS, trainer_class
 from jexit.runs.folder import RunFolder
 from jexit.runs.plan import Request, make_plan, make_trainer
@@ -56,7 +58,8 @@ def test_replicas_on_two_devices_learn_and_stay_equal(case):
     trainer = build(case, devices=jax.devices())
     start = jax.jit(trainer.init)(KEY)
     end, _ = jax.jit(lambda: jax.lax.scan(lambda state, _: trainer.step(state), start, length=14))()
-    assert end.games >= trainer.stages[-1].end or len(trainer.stages) == 1
+    # No game of hex_3 or Kuhn poker takes over 9 moves, and every stage must have had its turn.
+    assert end.games >= (trainer.stages[-1].end if len(trainer.stages) > 1 else 8)
     shared = {
         name: part for name, part in end._asdict().items() if name not in trainer._split_fields
     }
@@ -90,7 +93,8 @@ def test_an_update_shared_by_two_devices_is_that_of_one():
 
     def updated(group):
         def train(learning):
-            return trainer._learner.train(group, learning, KEY, 2)
+            update = functools.partial(trainer._apprentices.update, group)
+            return repeat(update, learning, jax.random.split(KEY))
 
         return jax.jit(group.map(train, SHARED, SHARED))(state.learning)
 

@@ -9,7 +9,9 @@ import pytest
 
 import jexit
 from jexit.hardware.devices import ONE_DEVICE
-from jexit.learning import importance
+from jexit.learning import explorer, importance
+from jexit.learning.descent import minimize
+from jexit.learning.game_records import Ended
 from jexit.policies.patterns.linear import pattern_set
 from jexit.search.mcts.tree import legal_edges
 from toy_games import Table, Treadmill, TreeGame
@@ -50,7 +52,7 @@ def test_seeds_train_side_by_side_and_learn_the_best_moves():
     assert (metrics["effective_sample_size"][:, -1] < trainer.config.batch_size - 0.1).all()
     for seed in 0, 1:
         variables = jax.tree.map(lambda leaf, seed=seed: leaf[seed], states.variables)
-        visited = np.bincount(states.learning.buffers.samples.state[seed].ravel())
+        visited = np.bincount(states.learning.buffers.samples.states[seed].ravel())
         nodes = np.flatnonzero(visited >= 5)
         assert len(nodes) > 8
         for name in "ce", "tspg", "double":
@@ -67,11 +69,11 @@ def test_each_buffer_holds_its_own_players_searched_positions():
     buffers = jax.tree.map(lambda leaf: leaf[0], states.learning.buffers)
     for player in 0, 1:
         samples = jax.tree.map(lambda leaf, p=player: leaf[p, : buffers.size[p]], buffers.samples)
-        assert set(trainer.game.table[1][samples.state]) == {player}
-        assert not samples.targets[~legal_edges(trainer.game, samples.state)].any()
+        assert set(trainer.game.table[1][samples.states]) == {player}
+        assert not samples.targets[~legal_edges(trainer.game, samples.states)].any()
         np.testing.assert_allclose(samples.targets.sum(axis=1), 1, atol=1e-5)
-        assert samples.duration.min() >= 1
-        assert np.ptp(samples.correction) > 0
+        assert samples.durations.min() >= 1
+        assert np.ptp(samples.corrections) > 0
         assert np.ptp(buffers.priorities[player, : buffers.size[player]]) > 0
 
 
@@ -81,7 +83,7 @@ def test_games_that_never_end_stop_at_the_cap_and_count_once():
     assert metrics["games"].tolist() == [0] * 4 + [1] * 5 + [2] * 2
     assert metrics["capped"].tolist() == [0, 0, 0, 0, 1] * 2 + [0]
     assert state.learning.buffers.size.tolist() == [6, 4]
-    assert state.learning.buffers.samples.duration[:, 0].tolist() == [3, 2]
+    assert state.learning.buffers.samples.durations[:, 0].tolist() == [3, 2]
     assert metrics["ce_loss"][3] == 0 < metrics["ce_loss"][4]
 
 
@@ -90,20 +92,22 @@ def test_the_explorer_raises_its_reward():
     trainer = tabular(
         Treadmill(), jexit.centered_rmsprop(0.005), parallel_games=64, max_game_moves=2, cee=True
     )
-    start, learner = trainer.init(KEY), trainer._learner
+    start = trainer.init(KEY)
 
     def episode(learning, key):
         logits = trainer.policy(learning.variables, "explorer")(jnp.zeros(64, int))
         edges = jax.random.categorical(key, logits)
         moves = start.records.moves._replace(
-            sample=start.records.moves.sample._replace(state=jnp.tile(jnp.arange(2), (64, 1))),
+            sample=start.records.moves.sample._replace(states=jnp.tile(jnp.arange(2), (64, 1))),
             player=jnp.tile(jnp.arange(2), (64, 1)),
             edge=jnp.stack([edges, 0 * edges], axis=1),
             error=jnp.stack([0.0 * edges, 2.0 * edges], axis=1),
         )
         records = start.records._replace(moves=moves, lengths=jnp.full(64, 2))
-        ends = jnp.arange(64) < 8, jnp.zeros(64), jnp.zeros(64, bool)
-        return learner.absorb(ONE_DEVICE, learning, records, *ends), 2 * edges.mean()
+        ended = Ended(records, jnp.arange(64) < 8, jnp.zeros(64, bool), jnp.zeros(64))
+        return explorer.reinforce(
+            trainer._apprentices, ONE_DEVICE, learning, ended
+        ), 2 * edges.mean()
 
     rewards = jax.jit(lambda: jax.lax.scan(episode, start.learning, jax.random.split(KEY, 25))[1])()
     assert rewards[0] < 1.3 and rewards[-1] > 1.8
@@ -128,15 +132,15 @@ def test_an_update_weights_its_samples_as_the_options_say(options, weights):
         learning = trainer.init(KEY).learning
         samples = learning.buffers.samples._replace(
             targets=jnp.tile(jnp.eye(2, 8), (2, 1, 1)),
-            duration=jnp.array([[2.0, 6]] * 2),
-            correction=jnp.array([[0.5, 2]] * 2),
+            durations=jnp.array([[2.0, 6]] * 2),
+            corrections=jnp.array([[0.5, 2]] * 2),
         )
         learning = learning._replace(
             buffers=learning.buffers._replace(samples=samples, size=jnp.array([2, 0])),
             durations=importance.MeanDuration(jnp.full(2, 3.0), jnp.ones(2)),
         )
         return trainer.policy(
-            trainer._learner.train(ONE_DEVICE, learning, KEY, 1)[0].variables, "ce"
+            trainer._apprentices.update(ONE_DEVICE, learning, KEY)[0].variables, "ce"
         )(jnp.zeros(1, int))
 
     divisor = 2 if "importance_sampling" in options else sum(weights)
@@ -145,14 +149,13 @@ def test_an_update_weights_its_samples_as_the_options_say(options, weights):
 
 def test_the_step_size_can_be_divided_by_the_number_of_patterns():
     def first_step(**options):
-        learner = jexit.ExIt(HEX, jexit.ExItConfig(max_patterns=50, **options))._learner
-        learning = jax.jit(learner.init)(KEY)
-        moved, _ = learner._descend(
-            ONE_DEVICE, learning, ("ce",), lambda p: ({"ce": p["ce"]["weights"].sum()}, (0, 0))
+        apprentices = jexit.ExIt(HEX, jexit.ExItConfig(max_patterns=50, **options))._apprentices
+        model = jax.jit(apprentices.init)(KEY).model("ce")
+        optimizer = apprentices.form.optimizer(model.variables)
+        moved, _ = minimize(
+            optimizer, ONE_DEVICE, model, lambda v: (v["params"]["weights"].sum(), v)
         )
-        return moved.variables["params"]["ce"]["weights"][0, 0], pattern_set(
-            moved.variables
-        ).counts[0]
+        return moved.variables["params"]["weights"][0, 0], pattern_set(moved.variables).counts[0]
 
     (plain, _), (divided, count) = (
         first_step(rate_per_pattern=False),

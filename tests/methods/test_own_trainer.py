@@ -24,7 +24,9 @@ CONFIG = WinnersConfig(
 
 def test_a_sixth_method_trains_resumes_and_reports(tmp_path):
     trainer, cut = Winners(GAME, CONFIG), tmp_path / "cut"
-    whole = jexit.train(trainer, tmp_path / "whole", curve_games=200, final_games=2, progress=False)
+    whole = jexit.train(
+        trainer, tmp_path / "whole", curve_games=2000, final_games=2, progress=False
+    )
     jexit.train(trainer, cut, games=320, progress=False)
     jexit.train(trainer, cut, resume=True, progress=False)
     assert stored(cut, trainer) == stored(whole.folder, trainer)
@@ -42,10 +44,8 @@ def test_a_sixth_method_trains_resumes_and_reports(tmp_path):
         "<span>rate</span>",
     ):
         assert text in report.read_text(encoding="utf-8")
-    assert {"table", "random"} in [{m["first"], m["second"]} for m in whole.evaluation()["matches"]]
-    # With no random opening, since the table has learnt only the lines that it plays.
-    rivals = whole.agent("table"), jexit.PolicyAgent(GAME)
-    assert jexit.match(*rivals, jax.random.key(0), 2000, opening_moves=0).win_rate > 0.55
+    scores = {(m["first"], m["second"]): m for m in whole.evaluation()["matches"]}
+    assert scores["table", "random"]["interval"][0] > 0.5
 
     with pytest.raises(jexit.InputError, match="needs its trainer, Winners"):
         jexit.load(cut, game=GAME).policy()

@@ -16,7 +16,7 @@ from jexit.methods import self_play
 from jexit.methods.registry import CONFIGS
 from jexit.runs.arrays import load_arrays
 from jexit.runs.folder import FORMAT, RunFolder
-from jexit.runs.stored_state import from_stored, to_stored
+from jexit.runs.stored_state import from_stored, to_stored, with_present_names
 from jexit.search.mcts import tree
 from run_folders import last_state
 
@@ -45,7 +45,7 @@ def test_a_state_of_format_1_opens_whole(method):
         jax.tree_util.keystr(path, simple=True, separator="."): leaf
         for path, leaf in jax.tree.leaves_with_path(state)
     }
-    for name, array in as_stored(FORMATS[0] / method).items():
+    for name, array in with_present_names(as_stored(FORMATS[0] / method)).items():
         if name.startswith("records.moves"):  # past a game's length lie moves of earlier games
             played = state.records.by_player.any(axis=0)
             np.testing.assert_array_equal(found[name][played], array[played], name)
@@ -54,12 +54,22 @@ def test_a_state_of_format_1_opens_whole(method):
 
 
 @pytest.mark.parametrize("method", [*CONFIGS, "exit-value"])
-def test_a_state_of_the_present_format_is_stored_again_as_it_was(method):
-    again, sample = to_stored(last_state(FORMATS[-1] / method)), as_stored(FORMATS[-1] / method)
-    optional = {"last": -1, "aim": 0, "cut_at": 0}  # which the samples lack
+def test_a_state_of_format_2_opens_whole(method):
+    again, sample = to_stored(last_state(FORMATS[1] / method)), as_stored(FORMATS[1] / method)
+    for name in [name for name in sample if name.endswith(".aim")]:
+        table = name.removesuffix("aim")
+        targets = sample[f"{table}outcome"] + sample[name]
+        np.testing.assert_array_equal(again[f"{table}value_targets"], targets)
+    sample = with_present_names(sample)
+    optional = {"last": -1, "cut_at": 0}  # which the samples lack
     for name in again.keys() - sample.keys():
         assert (again.pop(name) == optional[name.rpartition(".")[2]]).all(), name
     assert_same(again, sample)
+
+
+@pytest.mark.parametrize("folder", sorted(FORMATS[-1].glob("*/")), ids=lambda path: path.name)
+def test_a_state_of_the_present_format_is_stored_again_as_it_was(folder):
+    assert_same(to_stored(last_state(folder)), as_stored(folder))
 
 
 @pytest.mark.parametrize("sample", FORMATS, ids=lambda path: path.name)

@@ -1,15 +1,15 @@
 """The options of AlphaGo's pipeline."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from jexit.methods.config import PARALLEL_HELP
-from jexit.methods.self_play_config import NetworkConfig
+from jexit.learning.options import NetworkOptions
+from jexit.methods.config import PARALLEL_HELP, TrainConfig
 from jexit.options import option
 
 
 @dataclass(frozen=True, kw_only=True)
-class AlphaGoConfig(NetworkConfig):
+class AlphaGoConfig(NetworkOptions, TrainConfig):
     """The length of every stage follows from `games`."""
 
     games: int = option(
@@ -46,8 +46,9 @@ class AlphaGoConfig(NetworkConfig):
     )
 
     loop_options: ClassVar[tuple[str, ...]] = tuple(
-        name for name in NetworkConfig.loop_options if name != "games"
+        name for name in TrainConfig.loop_options if name != "games"
     )
+    accelerator_defaults: ClassVar[dict[str, Any]] = {"games": 24_000, "batch_size": 1024}
     growing_with_lanes: ClassVar[tuple[str, ...]] = ("batch_size",)
 
     @property

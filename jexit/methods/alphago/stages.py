@@ -10,22 +10,21 @@ import optax
 from jax import Array, lax
 
 from jexit.hardware.devices import DeviceGroup
-from jexit.learning.descent import Model, descend, gradient, minimize, new_model, shared_loss
+from jexit.learning.descent import Metrics, Model, descend, gradient, minimize, new_model
 from jexit.learning.episodes import Episodes, draw_moves, play_episodes
 from jexit.learning.experience import experience_of
 from jexit.learning.keys import as_key
-from jexit.learning.losses import cross_entropy_loss
-from jexit.learning.objective import Objective, weighted_mean
+from jexit.learning.losses import cross_entropy_loss, weighted_mean
+from jexit.learning.objective import Objective
 from jexit.learning.rows import take, write_from
 from jexit.methods.alphago.config import AlphaGoConfig
-from jexit.methods.trainer import Metrics, Progress
+from jexit.methods.trainer import Progress
 from jexit.policies.interface import largest_return
 from jexit.policies.models import bind, predict
 from jexit.policies.networks.flax_modules import Module, Variables
 from jexit.search import noise
-from jexit.search.chance import deal
 from jexit.search.mcts.search import mcts
-from jexit.search.playouts import is_decision, margin, play_out, sample_actions
+from jexit.search.playouts import deal, is_decision, margin, play_out, sample_actions
 from jexit_envs.core.game import Game, State, select
 
 VALUE_UPDATES = 16  # in a step
@@ -165,8 +164,9 @@ class Pipeline:
         (loss, gradients), score = self.devices.mean(
             (loss_and_gradient(model.variables["params"]), jnp.sign(outcomes).mean())
         )
-        loss_at = shared_loss(self.devices, loss_and_gradient)
-        learnt = descend(self.optimizers["rl"], model, loss, gradients, loss_at)
+        learnt = descend(
+            self.optimizers["rl"], self.devices, model, loss, gradients, loss_and_gradient
+        )
         # The next place in the pool follows the learner until its turn comes.
         pool = jax.tree.map(
             lambda past, new: past.at[newest + 1].set(new, mode="drop"), state.pool, learnt.for_play

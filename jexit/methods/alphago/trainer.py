@@ -1,4 +1,11 @@
-"""AlphaGo's pipeline (Silver et al. 2016): imitate, improve, evaluate, and search."""
+"""AlphaGo's pipeline (Silver et al. 2016). One stage after another:
+
+play expert games   by UCT, unless a file gives them;
+imitate             their moves, by the network `sl` and the patterns `rollout`, which grow;
+reinforce           a copy of that network, `rl`, by games against its past selves;
+label positions     each with the outcome of a game that `rl` plays from it;
+fit values          to those outcomes. The search then uses all four.
+"""
 
 import dataclasses
 import functools
@@ -17,16 +24,16 @@ from jexit.agents.agent import Agent, PolicyAgent, SearchAgent
 from jexit.agents.flat import FlatAgent
 from jexit.errors import InputError
 from jexit.hardware.memory import size_in_bytes
-from jexit.learning.descent import new_model
+from jexit.learning.descent import Metrics, new_model
 from jexit.learning.episodes import Episodes, draw_moves, empty_episodes, play_episodes
 from jexit.learning.growth import as_targets, grow_patterns
-from jexit.learning.losses import value_loss
-from jexit.learning.objective import VALUE, Loss, Objective, Weights, imitation, value_error
+from jexit.learning.losses import cross_entropy_loss, value_loss
+from jexit.learning.objective import VALUE, Loss, Objective, Weights
 from jexit.learning.optimizers import centered_rmsprop
 from jexit.learning.rows import take
 from jexit.methods.alphago.config import AlphaGoConfig
 from jexit.methods.alphago.stages import AlphaGoState, Labelled, Pipeline, draw_labelled, held_out
-from jexit.methods.trainer import Contests, Metrics, Stage, Trainer, config_for
+from jexit.methods.trainer import Contests, Stage, Trainer, config_for
 from jexit.policies.interface import Policy, Value, largest_return
 from jexit.policies.models import bind, bind_value, init_variables, training_bytes
 from jexit.policies.networks.flax_modules import Module
@@ -96,8 +103,12 @@ class AlphaGo(Trainer):
         self._value_games = config.value_games or 20 * config.games
         if self.stages[-1].end > 2**30:
             raise InputError("the stages come to more than 2^30 games: lower the games or epochs")
-        errors = functools.partial(value_error, largest_return(game), 0)
-        built_in: dict[str, Loss] = {"sl": imitation, "rollout": imitation, VALUE: errors}
+        errors = functools.partial(value_loss, largest_return(game))
+        built_in: dict[str, Loss] = {
+            "sl": cross_entropy_loss,
+            "rollout": cross_entropy_loss,
+            VALUE: errors,
+        }
         known = "targets", "actions"
         self.objective = Objective.of(game, built_in, losses, weights, known, ["outcomes"])
         rollout: Module = MLP(game.num_actions, ())
@@ -210,7 +221,7 @@ class AlphaGo(Trainer):
         def error(eligible: Array) -> Array:
             batch = draw_labelled(state.labelled, key, eligible, _MEASURED)
             values = self.value(variables)(batch.states)
-            loss = value_loss(values, batch.outcomes, batch.valid[:, None])
+            loss = optax.squared_error(values, batch.outcomes).mean(where=batch.valid)
             return jnp.where((started == len(self.stages) - 1) & batch.valid.any(), loss, jnp.nan)
 
         tested = held_out(self._value_games)

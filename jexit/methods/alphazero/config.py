@@ -2,15 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
-from jexit.methods.config import PARALLEL_HELP, UPDATES_HELP
-from jexit.methods.self_play_config import SelfPlayConfig
+from jexit.learning.options import UPDATES_HELP, NetworkOptions, ReplayOptions, SelfPlayOptions
+from jexit.methods.config import PARALLEL_HELP, TrainConfig
 from jexit.options import option
 
 
 @dataclass(frozen=True, kw_only=True)
-class AlphaZeroConfig(SelfPlayConfig):
+class AlphaZeroConfig(ReplayOptions, SelfPlayOptions, NetworkOptions, TrainConfig):
     """Self-play in which a network gives the search both its priors and its values."""
 
     games: int = option(4000, "Self-play games to train on.", 1, 10**9)
@@ -35,6 +35,14 @@ class AlphaZeroConfig(SelfPlayConfig):
         0.5, "The share of the search's value in the value target; the rest is the outcome.", 0, 1
     )
     tspg: bool = option(False, "Also train offsets by TSPG, as the policy `tspg`.")
+
+    growing_with_lanes: ClassVar[tuple[str, ...]] = ("batch_size", "buffer_size")
+    accelerator_defaults: ClassVar[dict[str, Any]] = {
+        "games": 32_000,
+        "buffer_size": 160_000,
+        "batch_size": 512,
+        "updates_per_move": 2**-7,
+    }
 
     def unused_options(self, own_parts: Collection[str]) -> set[str]:
         of_puct = {"root_noise", "noise_concentration", "temperature", "temperature_moves"}

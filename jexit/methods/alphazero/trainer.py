@@ -1,4 +1,10 @@
-"""AlphaZero (Silver et al. 2018): a network's priors and values take the place of play-outs."""
+"""AlphaZero (Silver et al. 2018). Over and over:
+
+search   each game's position by PUCT, with a network's priors and values in place of play-outs;
+play     a move drawn from the search's visits, and after the opening its favourite;
+store    the positions of a game that has ended in their movers' buffers;
+update   the network's policy towards the visits, and its value towards the outcome.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -10,19 +16,16 @@ import mctx
 import optax
 from jax import Array
 
+from jexit.learning.apprentices import Apprentices, NetworkForm
+from jexit.learning.buffers import KNOWN, Buffers
+from jexit.learning.descent import Metrics
+from jexit.learning.experience import Experience
 from jexit.learning.experts import Advice, Expert
-from jexit.learning.objective import (
-    VALUE,
-    Loss,
-    Objective,
-    Weights,
-    imitation,
-    tree_search_gradient,
-    value_error,
-)
+from jexit.learning.losses import cross_entropy_loss, scaled_tspg_loss, value_loss
+from jexit.learning.objective import VALUE, Loss, Objective, Weights
+from jexit.learning.self_play import Keys, SelfPlayState
 from jexit.methods.alphazero.config import AlphaZeroConfig
-from jexit.methods.learner import KNOWN, Learner
-from jexit.methods.self_play import SelfPlay, SelfPlayState
+from jexit.methods.self_play import SelfPlayTrainer
 from jexit.methods.trainer import config_for
 from jexit.policies.interface import Network, largest_return
 from jexit.policies.models import bind_network
@@ -34,7 +37,7 @@ from jexit.search.mcts.search import mcts
 from jexit_envs.core.game import Game
 
 
-class AlphaZero(SelfPlay):
+class AlphaZero(SelfPlayTrainer):
     """Self-play that trains one network for both seats: the policy `net`, and a value.
 
     `init` and `step` are pure: jit them, or vmap them over keys to train many seeds.
@@ -53,7 +56,7 @@ class AlphaZero(SelfPlay):
     title = "AlphaZero"
     about: Mapping[str, str] = {
         "net": "The network's policy. It imitates the search, and guides it.",
-        **SelfPlay.about,
+        **SelfPlayTrainer.about,
     }
 
     def __init__(
@@ -70,35 +73,40 @@ class AlphaZero(SelfPlay):
     ) -> None:
         config, bound = config_for(game, config, AlphaZeroConfig), largest_return(game)
         own = {"module": module, "optimizer": optimizer, "losses": losses, "weights": weights}
-        built_in: dict[str, Loss] = {"net": imitation}
+        built_in: dict[str, Loss] = {"net": cross_entropy_loss}
         if config.tspg:
-            built_in["tspg"] = functools.partial(tree_search_gradient, bound)
-        built_in[VALUE] = functools.partial(value_error, bound, config.bootstrap)
-        learner = Learner(
+            built_in["tspg"] = functools.partial(scaled_tspg_loss, bound)
+        built_in[VALUE] = functools.partial(_bootstrapped_loss, bound, config.bootstrap)
+        objective = Objective.of(game, built_in, losses, weights, KNOWN, adds_policies=True)
+        form = NetworkForm(
             game,
-            config,
             ResNet(game, config.blocks, config.channels) if module is None else module,
             optimizer or optax.adamw(config.learning_rate, weight_decay=config.weight_decay),
-            Objective.of(game, built_in, losses, weights, KNOWN, adds_policies=True),
-            value_weight=config.value_weight,
+            config.augment,
         )
-        super().__init__(
-            learner,
-            devices,
-            reuse=config.expert == "puct",
-            tree_parts={"priors": True},
-            expert=expert,
-            **own,
-        )
+        buffers = Buffers(objective, config, config.stagger / 2)
+        apprentices = Apprentices(form, buffers, config.value_weight)
+        reuse = config.expert == "puct"
+        super().__init__(config, apprentices, devices, own, expert, reuse=reuse, priors=True)
 
     def search_options(self, variables: Variables) -> dict[str, Any]:
         """PUCT with the `network`, and with none of self-play's noise."""
         return {"rule": PUCT(self.config.exploration), "network": self._guide(variables)}
 
-    def _guide(self, variables: Variables) -> Network:
-        return bind_network(self.game, self.module, self._learner.variables_of(variables, "net"))
+    def _step(self, state: SelfPlayState) -> tuple[SelfPlayState, Metrics]:
+        keys = Keys.of(state, self._devices)
+        advice = self._advise(keys.search, state)
+        state, ended, played = self._play(keys, state, advice)
+        learning = self._buffers.store(state.learning, ended)
+        learning, learnt = self._update(keys.update, learning, ended)
+        return state._replace(learning=learning), played | learnt
 
-    def _consult(self, key: Array, state: SelfPlayState) -> Advice:
+    def _guide(self, variables: Variables) -> Network:
+        return bind_network(
+            self.game, self.module, self._apprentices.variables_of(variables, "net")
+        )
+
+    def _search(self, key: Array, state: SelfPlayState) -> Advice:
         game, config, options = self.game, self.config, self.search_options(state.variables)
         if config.expert == "gumbel":
             return self._gumbel(key, MctxBridge(game, options["network"]), state)
@@ -127,3 +135,9 @@ class AlphaZero(SelfPlay):
             bridge.invalid_actions(state.positions),
         )
         return Advice.of_mctx(self.game, found)
+
+
+def _bootstrapped_loss(bound: float, share: float, values: Array, batch: Experience) -> Array:
+    """The value's target is that `share` of the search's value, and for the rest the outcome."""
+    targets = batch.value_targets + share * (batch.values - batch.value_targets)
+    return value_loss(bound, values, batch._replace(value_targets=targets))

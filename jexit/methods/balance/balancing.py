@@ -14,8 +14,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jexit.learning.experience import experience_of
-from jexit.learning.objective import Objective, weighted_mean
-from jexit.learning.rows import take
+from jexit.learning.losses import weighted_mean
+from jexit.learning.objective import Objective
+from jexit.learning.rows import flat, take
 from jexit.policies.interface import Policy, probabilities
 from jexit.search import noise
 from jexit.search.playouts import margin, play_out, sample_actions
@@ -190,9 +191,7 @@ def _score(
     game: Game, policy_of: PolicyOf, params: Params, games: _Games, weights: Array
 ) -> Params:
     """Σ `weights` [B, T] · ∇ ln π over the moves of `games`. Most are unused, and cost nothing."""
-    states, actions, weights = jax.tree.map(
-        lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), (games.states, games.actions, weights)
-    )
+    states, actions, weights = flat((games.states, games.actions, weights))
     counted = (actions >= 0) & (weights != 0)
     (places,) = jnp.nonzero(counted, size=len(counted) + _MOVES_AT_ONCE, fill_value=-1)
 
@@ -242,4 +241,4 @@ def _in_batches(function: Callable[..., Any], *lanes: Any) -> Any:
     size = count if backend().accelerated else min(count, _LANES)
     places = jnp.minimum(jnp.arange(count + -count % size), count - 1).reshape(-1, size)
     results = lax.map(lambda batch: function(*batch), take(lanes, places))
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
+    return take(flat(results), slice(count))

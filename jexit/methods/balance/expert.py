@@ -10,10 +10,9 @@ from jax import Array, lax
 from jexit.learning.rows import take
 from jexit.methods.balance.balancing import Lookahead
 from jexit.search import noise
-from jexit.search.chance import deal
 from jexit.search.mcts.rules import Rule
 from jexit.search.mcts.search import mcts
-from jexit.search.playouts import first_players_values, is_decision, sample_actions
+from jexit.search.playouts import deal, first_players_values, is_decision, sample_actions
 from jexit_envs.core.game import Game, State, first_positions, select
 
 

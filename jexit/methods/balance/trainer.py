@@ -1,4 +1,9 @@
-"""Simulation balancing: play-outs learn to agree, on average, with a deep search."""
+"""Simulation balancing (Silver and Tesauro 2009). One stage after another:
+
+judge        positions from random games, by a deep search;
+look ahead   two moves from a few of them, and judge all that those lead to;
+learn        play-outs that agree with the verdicts on average, and three rivals; and grow patterns.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -15,15 +20,16 @@ from jexit.agents.agent import Agent
 from jexit.agents.flat import FlatAgent
 from jexit.hardware.memory import size_in_bytes
 from jexit.learning import optimizers
-from jexit.learning.descent import LossAndGradient, shared_loss
+from jexit.learning.descent import LossAndGradient, Metrics, Model, descend
 from jexit.learning.growth import as_targets, grow_patterns
-from jexit.learning.objective import Loss, Objective, Weights, imitation
+from jexit.learning.losses import cross_entropy_loss
+from jexit.learning.objective import Loss, Objective, Weights
 from jexit.learning.rows import take, write_from
 from jexit.methods.balance import balancing
 from jexit.methods.balance.balancing import Lookahead
 from jexit.methods.balance.config import BalanceConfig
 from jexit.methods.balance.expert import Judged, judge, look_ahead, random_positions
-from jexit.methods.trainer import Contests, Metrics, Progress, Stage, Trainer, config_for
+from jexit.methods.trainer import Contests, Progress, Stage, Trainer, config_for
 from jexit.policies.interface import Policy
 from jexit.policies.models import bind, init_variables
 from jexit.policies.networks.flax_modules import Module
@@ -100,7 +106,7 @@ class Balance(Trainer):
         own = {"module": module, "optimizer": optimizer, "losses": losses, "weights": weights}
         super().__init__(game, config, devices, **own)
         self.objective: Objective = Objective.of(
-            game, {"apprentice": imitation}, losses, weights, ("targets", "actions")
+            game, {"apprentice": cross_entropy_loss}, losses, weights, ("targets", "actions")
         )
         self.module = _default_module(game, config) if module is None else module
         rates = {
@@ -264,17 +270,10 @@ class Balance(Trainer):
         results = devices.mean({name: learners[name](state.latest[name]) for name in LEARNERS})
         latest, states, played = {}, {}, {}
         for name, (loss, gradient) in results.items():
-            params, loss_at = state.latest[name], shared_loss(devices, learners[name])
-            change, states[name] = optimizers.update(
-                self._optimizers[name],
-                state.optimizer_states[name],
-                params,
-                gradient,
-                loss,
-                loss_at,
-            )
-            latest[name] = optax.apply_updates(params, change)
-            played[name] = optimizers.for_play(latest[name], states[name])
+            model = Model({"params": state.latest[name]}, state.optimizer_states[name])
+            model = descend(self._optimizers[name], devices, model, loss, gradient, learners[name])
+            latest[name], states[name] = model.variables["params"], model.optimizer_state
+            played[name] = model.for_play["params"]
         # Averaging removes the noise of a constant step size, and needs no length of the run.
         share = _RECENCY / (_RECENCY + done / lanes)
         means = optax.incremental_update(played, state.variables["params"], share)

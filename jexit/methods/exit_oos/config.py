@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
-from jexit.methods.config import UPDATES_HELP, TrainConfig
+from jexit.learning.options import UPDATES_HELP
+from jexit.methods.config import TrainConfig
 from jexit.options import option
 
 

@@ -1,4 +1,10 @@
-"""ExIt-OOS (Kitchen and Benedetti, 2018): a network plays out for the search, and imitates it."""
+"""ExIt-OOS (Kitchen and Benedetti 2018). Over and over:
+
+search   each game's position by Online Outcome Sampling, with play-outs by the network;
+play     a move drawn from the search's average strategy;
+store    that strategy in a reservoir;
+update   the network towards the strategies there.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,22 +17,23 @@ import optax
 from jax import Array, lax
 
 from jexit.hardware.memory import size_in_bytes
-from jexit.learning.descent import Model, minimize, new_model
+from jexit.learning.descent import Metrics, Model, minimize, new_model
 from jexit.learning.experience import Experience, experience_of
 from jexit.learning.keys import as_key
-from jexit.learning.objective import Loss, Objective, Weights, imitation, weighted_mean
+from jexit.learning.losses import cross_entropy_loss, weighted_mean
+from jexit.learning.objective import Loss, Objective, Weights
 from jexit.learning.reservoir import Reservoir, draw, empty_reservoir, offer
 from jexit.learning.rows import take
 from jexit.methods.exit_oos.config import ExItOOSConfig
-from jexit.methods.trainer import Metrics, Trainer, config_for
+from jexit.methods.trainer import Trainer, config_for
 from jexit.policies.interface import Policy
 from jexit.policies.models import bind, init_variables, predict, training_bytes
 from jexit.policies.networks.flax_modules import Module, Variables
 from jexit.policies.networks.mlp import MLP
-from jexit.search.chance import deal
 from jexit.search.oos.infoset_table import InfosetTable, empty_table
 from jexit.search.oos.sampling import Sampling
 from jexit.search.oos.search import OOSResult, capacity_for, oos, require_hidden, resolve
+from jexit.search.playouts import deal
 from jexit_envs.core.game import Game, State, first_positions, select
 from jexit_envs.hidden import HiddenGame
 
@@ -37,17 +44,12 @@ class ExItOOSState(NamedTuple):
     positions: State  # [B], each with a player to move
     move_counts: Array  # int32[B]: of the players and of chance, in the game so far
     tables: tuple[InfosetTable, ...]  # [B] for each seat: its statistics in the game so far
-    reservoir: Reservoir  # of `_Example`
+    reservoir: Reservoir  # of `Experience`, with `states` and the search's strategies as `targets`
     model: Model
 
     @property
     def variables(self) -> Variables:
         return self.model.for_play
-
-
-class _Example(NamedTuple):
-    state: State
-    targets: Array  # float32[A]: the search's average strategy
 
 
 class ExItOOS(Trainer):
@@ -102,7 +104,7 @@ class ExItOOS(Trainer):
         game, lanes = self.game, self.config.parallel_games
         key, module_key, deal_key = jax.random.split(key, 3)
         variables = init_variables(game, self.module, module_key)
-        example = _Example(game.init(), jnp.zeros(game.num_actions, jnp.float32))
+        example = Experience(game.init(), None, jnp.zeros(game.num_actions, jnp.float32))
         start = deal(game, deal_key, first_positions(game, lanes))
         return ExItOOSState(
             key=jax.random.key_data(key),
@@ -123,7 +125,7 @@ class ExItOOS(Trainer):
         """What the reservoir holds, as NumPy arrays."""
         entries, size = jax.device_get(state.reservoir)
         held = take(entries, np.arange(size))
-        return jax.device_get(experience_of(self.game, held.state, targets=held.targets))
+        return jax.device_get(experience_of(self.game, held.states, targets=held.targets))
 
     def _working_bytes(self) -> float:
         """The tables of the players who move, before and after their search, or an update."""
@@ -141,8 +143,10 @@ class ExItOOS(Trainer):
     def _step(self, state: ExItOOSState) -> tuple[ExItOOSState, Metrics]:
         config, devices = self.config, self._devices
         key, move_key, store_key, learn_key = jax.random.split(as_key(state.key), 4)
-        moved, found, ends = self._move(devices.own_key(move_key), state)
-        examples = devices.gather(_Example(state.positions, found.action_weights))
+        search_key, *play_keys = jax.random.split(devices.own_key(move_key), 3)
+        found = self._search(search_key, state)
+        moved, ends = self._play(play_keys, state, found)
+        examples = devices.gather(Experience(state.positions, None, found.action_weights))
         reached, overflow, (finished, over) = devices.gather((found.reached, found.overflow, ends))
         # Where the search did not get, its strategy is the network's own and teaches nothing.
         reservoir = offer(state.reservoir, store_key, examples, reached, config.acceptance)
@@ -151,7 +155,7 @@ class ExItOOS(Trainer):
             games=state.games + finished.sum(dtype=jnp.int32),
             reservoir=reservoir,
         )
-        state, loss = self._learn(learn_key, state)
+        state, loss = self._update(learn_key, state)
         return state, {
             "games": state.games,
             "capped": (finished & ~over).sum(dtype=jnp.int32),
@@ -162,19 +166,18 @@ class ExItOOS(Trainer):
             "table_overflow": overflow.mean() / config.simulations,
         }
 
-    def _move(
-        self, key: Array, state: ExItOOSState
-    ) -> tuple[ExItOOSState, OOSResult, tuple[Array, Array]]:
-        """Search and play in this device's games.
-
-        Also bool[B] twice: those that restarted, and those of them that the rules ended.
-        """
+    def _search(self, key: Array, state: ExItOOSState) -> OOSResult:
         game, positions = self.game, state.positions
-        search_key, deal_key, restart_key = jax.random.split(key, 3)
-        movers = jax.vmap(game.current_player)(positions)
-        table, options = select(movers == 0, *state.tables), self.search_options(state.variables)
-        found = oos(game, search_key, positions, self.config.simulations, table=table, **options)
+        table = select(jax.vmap(game.current_player)(positions) == 0, *state.tables)
+        options = self.search_options(state.variables)
+        return oos(game, key, positions, self.config.simulations, table=table, **options)
 
+    def _play(
+        self, keys: Sequence[Array], state: ExItOOSState, found: OOSResult
+    ) -> tuple[ExItOOSState, tuple[Array, Array]]:
+        """Also bool[B] twice: the games that restarted, and those of them that the rules ended."""
+        game, positions, (deal_key, restart_key) = self.game, state.positions, keys
+        movers = jax.vmap(game.current_player)(positions)
         after = deal(game, deal_key, jax.vmap(game.step)(positions, found.action))
         over, counts = jax.vmap(game.is_terminal)(after.states), state.move_counts + 1 + after.moves
         finished = over | (counts >= game.max_moves)
@@ -188,19 +191,21 @@ class ExItOOS(Trainer):
                 for seat, table in enumerate(state.tables)
             ),
         )
-        return moved, found, (finished, over)
+        return moved, (finished, over)
 
-    def _learn(self, key: Array, state: ExItOOSState) -> tuple[ExItOOSState, Array]:
+    def _update(self, key: Array, state: ExItOOSState) -> tuple[ExItOOSState, Array]:
         """Updates from the reservoir, and their mean loss."""
         game, config, devices = self.game, self.config, self._devices
 
         def update(model: Model, key: Array) -> tuple[Model, Array]:
             draw_key, module_key = jax.random.split(devices.own_key(key))
             drawn = draw(state.reservoir, draw_key, self._own_batch)
-            batch = experience_of(game, drawn.state, targets=drawn.targets)
+            batch = experience_of(game, drawn.states, targets=drawn.targets)
 
             def loss(variables: Variables) -> tuple[Array, Variables]:
-                said = predict(game, self.module, variables, module_key, drawn.state, augment=False)
+                said = predict(
+                    game, self.module, variables, module_key, drawn.states, augment=False
+                )
                 losses = self.objective.of_policy("net", said.logits, batch)
                 return weighted_mean(losses, self.objective.weigh(batch)), said.variables
 
@@ -215,4 +220,4 @@ class ExItOOS(Trainer):
 
 def _divergence(logits: Array, batch: Experience) -> Array:
     """Kullback and Leibler's, of the policy from the search's strategy."""
-    return imitation(logits, batch) - jax.scipy.special.entr(batch.targets).sum(axis=1)
+    return cross_entropy_loss(logits, batch) - jax.scipy.special.entr(batch.targets).sum(axis=1)

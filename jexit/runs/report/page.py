@@ -1,16 +1,18 @@
 """The HTML report of a run, or of several seeds of one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from jexit import files
 from jexit.errors import InputError
-from jexit.explanations.explanation import report_sections
+from jexit.explanations.explanation import Explanation
 from jexit.pages import html
+from jexit.policies.patterns.linear import BoundPatterns
 from jexit.runs.report import charts
 from jexit.runs.report.example_game import example_game
 from jexit.runs.report.summary import introductions, overview
 from jexit.runs.run import StoredRun
+from jexit_envs import BoardGame
 
 
 def write_run_report(runs: Sequence[StoredRun], path: Path) -> None:
@@ -34,7 +36,7 @@ def report_parts(runs: Sequence[StoredRun]) -> tuple[str, list[str], list[str]]:
     except (KeyError, TypeError, IndexError, AttributeError) as error:
         raise InputError(f"the stored results of {first.folder} are damaged ({error!r})") from error
     if first.has_policies:
-        sections += [*example_game(first), *report_sections(first)]
+        sections += [*example_game(first), *_explanation(first)]
         figures += charts.of_weights(first)
     title = f"Learning {first.settings['game']} by {first.outline.title or first.method}"
     return title, summary, [*sections, *figures, _options(first)]
@@ -51,3 +53,11 @@ def _options(run: StoredRun) -> str:
     versions = ", ".join(f"{n} {v}" for n, v in run.settings.get("versions", {}).items())
     caption = f"Those that took effect; run.json has them all. Trained with {versions}."
     return html.section("Options", caption, html.columns(rows), wide=True)
+
+
+def _explanation(run: StoredRun) -> Iterator[str]:
+    """Its first policy of patterns, or else its first policy's heat map."""
+    if isinstance(run.game, BoardGame):
+        names = run.policy_names
+        name = next((n for n in names if isinstance(run.policy(n), BoundPatterns)), names[0])
+        yield from Explanation.of(run.game, run.policy(name)).sections(name)

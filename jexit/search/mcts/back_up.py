@@ -11,7 +11,7 @@ from jexit_envs.xla.backends import backend
 from jexit_envs.xla.loops import repeat_while
 
 
-def add_outcomes(tree: Tree, descent: Descent, values: Array) -> Tree:
+def back_up(tree: Tree, descent: Descent, values: Array) -> Tree:
     """Count a visit worth `values` [B] on every edge of the path."""
 
     def add(statistics: tuple[Array, Array], levels: Array) -> tuple[Array, Array]:

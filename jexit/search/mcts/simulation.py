@@ -1,4 +1,4 @@
-"""One simulation in each tree of a batch: descend, add a node, evaluate it, back up.
+"""One simulation in each tree of a batch: select a leaf, evaluate it, expand the tree, back up.
 
 The trees here have been through `tables.for_loop`.
 """
@@ -13,15 +13,14 @@ from jax import Array
 from jexit.policies.interface import probabilities
 from jexit.search import noise
 from jexit.search.mcts import proofs, tables
-from jexit.search.mcts.back_up import add_amaf, add_outcomes
-from jexit.search.mcts.descent import descend
+from jexit.search.mcts.back_up import add_amaf, back_up
+from jexit.search.mcts.descent import Descent, descend
 from jexit.search.mcts.rules import amaf_threshold
 from jexit.search.mcts.settings import SearchSettings
 from jexit.search.mcts.tree import (
     Tree,
     by_edge,
     edge_actions,
-    edges_per_node,
     legal_edges,
     root_nodes,
 )
@@ -61,41 +60,74 @@ def simulate(
     With `active` bool[B], the other trees stay as they are.
     """
     max_depth = min(capacity, game.max_moves)
-    go_down = functools.partial(descend, game, max_depth)
-    descent = single_kernel(go_down, settings.selection, noise.draw(seeds, 0), tree)
-    if active is not None:
-        descent = descent._replace(path=jnp.where(active[None], descent.path, -1))
-
-    parents, edges = jnp.divmod(descent.last, edges_per_node(game))
-    before = materialize(jax.tree.map(lambda leaf: tables.read(leaf, parents), tree.states))
-    actions = materialize(jax.vmap(game.nth_legal_action)(before, edges).astype(jnp.int32))
-    leaves = materialize(jax.vmap(game.step)(before, actions))
-
+    descent, leaves = _select(game, settings, max_depth, noise.draw(seeds, 0), tree, active)
     estimate = _estimate(game, settings, noise.draw(seeds, 2), leaves)
     values, played = _evaluate(game, settings, noise.draw(seeds, 1), leaves, estimate)
 
     news = jnp.ones(len(seeds), bool) if active is None else active
     finished = jax.vmap(game.is_terminal)(leaves)
     if tree.proofs is not None:
-        earlier = tables.read(tree.proofs, parents, edges)
-        news &= ~proofs.is_known(earlier)
-        values = jnp.where(news, values, proofs.to_outcomes(game, earlier))
-        found = jnp.where(news & finished, proofs.from_outcomes(game, values), 0)
-        tree = tree._replace(proofs=proofs.back_up(game, tree, descent.path, descent.depth, found))
+        tree, values, news = _prove(game, tree, descent, values, news, finished)
 
-    wanted = news & ~finished & (descent.depth < max_depth)
+    nodes, wanted = tree.size, news & ~finished & (descent.depth < max_depth)
     if settings.expansion_threshold:
-        wanted &= tables.read(tree.visits, parents, edges) >= settings.expansion_threshold
-    nodes, added = tree.size, materialize(wanted & (tree.size < capacity))
-    tree = _write_nodes(game, tree, nodes, leaves, estimate.priors, added)
-    tree = tree._replace(
+        visits = tables.read(tree.visits, *_last_edges(tree, descent))
+        wanted &= visits >= settings.expansion_threshold
+    added = materialize(wanted & (nodes < capacity))
+    tree = _expand(game, tree, descent, leaves, estimate.priors, added)
+
+    if tree.amaf is not None and played is not None:
+        tree = tree._replace(amaf=add_amaf(tree, descent, nodes, added, played, values))
+    return back_up(tree, descent, values), wanted & ~added
+
+
+def _select(
+    game: Game,
+    settings: SearchSettings,
+    max_depth: int,
+    seeds: Array,
+    tree: Tree,
+    active: Array | None,
+) -> tuple[Descent, State]:
+    """The paths that the rule chooses, and the positions [B] just beyond them."""
+    go_down = functools.partial(descend, game, max_depth)
+    descent = single_kernel(go_down, settings.selection, seeds, tree)
+    if active is not None:
+        descent = descent._replace(path=jnp.where(active[None], descent.path, -1))
+    parents, edges = _last_edges(tree, descent)
+    before = materialize(jax.tree.map(lambda leaf: tables.read(leaf, parents), tree.states))
+    actions = materialize(jax.vmap(game.nth_legal_action)(before, edges).astype(jnp.int32))
+    return descent, materialize(jax.vmap(game.step)(before, actions))
+
+
+def _prove(
+    game: Game, tree: Tree, descent: Descent, values: Array, news: Array, finished: Array
+) -> tuple[Tree, Array, Array]:
+    """A `finished` leaf proves its edge. One below a proven edge has that value, and is no news."""
+    assert tree.proofs is not None
+    earlier = tables.read(tree.proofs, *_last_edges(tree, descent))
+    news &= ~proofs.is_known(earlier)
+    values = jnp.where(news, values, proofs.to_outcomes(game, earlier))
+    found = jnp.where(news & finished, proofs.from_outcomes(game, values), 0)
+    known = proofs.back_up(game, tree, descent.path, descent.depth, found)
+    return tree._replace(proofs=known), values, news
+
+
+def _expand(
+    game: Game, tree: Tree, descent: Descent, leaves: State, priors: Array | None, added: Array
+) -> Tree:
+    """Give a node to each of the `leaves` that is `added` bool[B]."""
+    nodes, (parents, edges) = tree.size, _last_edges(tree, descent)
+    return _write_nodes(game, tree, nodes, leaves, priors, added)._replace(
         size=nodes + added,
         parents=tables.write(tree.parents, nodes, parents, where=added),
         children=tables.add(tree.children, parents, nodes, edges, where=added),
     )
-    if tree.amaf is not None and played is not None:
-        tree = tree._replace(amaf=add_amaf(tree, descent, nodes, added, played, values))
-    return add_outcomes(tree, descent, values), wanted & ~added
+
+
+def _last_edges(tree: Tree, descent: Descent) -> tuple[Array, Array]:
+    """int32[B] twice: the node at the end of each path, and the edge that leaves it."""
+    return jnp.divmod(descent.last, tree.children.shape[1])
 
 
 def _estimate(game: Game, settings: SearchSettings, seeds: Array, states: State) -> _Estimate:

@@ -1,17 +1,16 @@
-"""The options of the methods that learn from a replay buffer of searched positions."""
+"""The options of the parts that several methods use. A config joins them. This imports no JAX."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
-from jexit.methods.config import UPDATES_HELP, TrainConfig
-from jexit.options import option
+from jexit.options import Group, option
+
+UPDATES_HELP = "Updates for each move of self-play."
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkConfig(TrainConfig):
-    """For the methods that can train a `ResNet`."""
-
+class NetworkOptions(Group):
     blocks: int = option(2, "Residual blocks of the network.", 0, 100)
     channels: int = option(32, "Channels of its convolutions.", 1, 4096)
     augment: bool = option(True, "Train a network on random symmetries of each position.")
@@ -22,7 +21,7 @@ class NetworkConfig(TrainConfig):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SelfPlayConfig(NetworkConfig):
+class SelfPlayOptions(Group):
     exploration: float = option(2.5, "The constant of PUCT.", 0, 1000)
     max_game_moves: int | None = option(
         None, "A longer self-play game ends; by default the game's cap.", 1, 10**5
@@ -35,6 +34,9 @@ class SelfPlayConfig(NetworkConfig):
         before=0,
     )
 
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayOptions(Group):
     buffer_size: int = option(2500, "Positions in each player's replay buffer.", 1, 10**8)
     batch_size: int = option(30, "Positions of each player in an update.", 1, 10**6)
     updates_per_move: float = option(1.0, UPDATES_HELP, 1e-6, 1000, traced=False)
@@ -47,13 +49,10 @@ class SelfPlayConfig(NetworkConfig):
         "weighted", "Divide a batch's loss by the sum of its weights, or by its size."
     )
 
-    growing_with_lanes: ClassVar[tuple[str, ...]] = ("batch_size", "buffer_size")
-
     def unused_options(self, own_parts: Collection[str]) -> set[str]:
-        weighted = self.wed or self.per or self.cee or "weights" in own_parts
         wanted = {
             "cee_correction": self.cee,
-            "importance_sampling": weighted,
+            "importance_sampling": self.wed or self.per or self.cee or "weights" in own_parts,
             "learning_rate": "optimizer" not in own_parts,
         }
         return super().unused_options(own_parts) | {name for name in wanted if not wanted[name]}
