@@ -42,13 +42,10 @@ def cross_entropy_loss(
       0.693
     """
     if not isinstance(targets, Experience):
-        losses = cross_entropy_loss(logits, Experience(None, legal, targets=targets))
-        return _mean(losses, legal, weights, normalize)
-    allowed = targets.legal
-    counted = allowed | ~allowed.any(axis=-1, keepdims=True)  # a softmax over nothing is NaN
-    return optax.softmax_cross_entropy(
-        jnp.where(allowed, logits, 0), jnp.where(allowed, targets.targets, 0), where=counted
-    )
+        batch = _batch(legal, targets=targets)
+        return _mean(cross_entropy_loss(logits, batch), batch.legal, weights, normalize)
+    never = jnp.finfo(jnp.result_type(logits, 0.0)).min / 2  # finite, so that 0 · ln π is 0
+    return optax.softmax_cross_entropy(jnp.where(targets.legal, logits, never), targets.targets)
 
 
 def tspg_loss(
@@ -65,10 +62,9 @@ def tspg_loss(
     on a frozen cross-entropy policy: see `add_offsets`.
     """
     if not isinstance(q_values, Experience):
-        losses = tspg_loss(logits, Experience(None, legal, q_values=q_values))
-        return _mean(losses, legal, weights, normalize)
-    worth = jnp.where(q_values.legal, q_values.q_values, 0)
-    return -(probabilities(logits, q_values.legal) * worth).sum(axis=-1)
+        batch = _batch(legal, q_values=q_values)
+        return _mean(tspg_loss(logits, batch), batch.legal, weights, normalize)
+    return -(probabilities(logits, q_values.legal) * q_values.q_values).sum(axis=-1)
 
 
 def scaled_tspg_loss(largest_return: float, logits: Array, batch: Experience) -> Array:
@@ -95,8 +91,14 @@ def weighted_mean(losses: Array, weights: Array) -> Array:
     return (weights * losses).sum() / jnp.maximum(jnp.abs(weights).sum(), 1e-30)
 
 
-def _mean(losses: Array, legal: Array | None, weights: Array | None, normalize: bool) -> Array:
-    counted = jnp.any(jnp.asarray(legal), axis=-1).astype(losses.dtype)
+def _batch(legal: Array | None, **by_action: Array) -> Experience:
+    if legal is None:
+        raise TypeError("a loss takes logits and a batch, or logits, an array and `legal`")
+    return Experience(None, legal, **{n: jnp.where(legal, x, 0) for n, x in by_action.items()})
+
+
+def _mean(losses: Array, legal: Array, weights: Array | None, normalize: bool) -> Array:
+    counted = legal.any(axis=-1).astype(losses.dtype)
     weights = counted if weights is None else counted * weights
     divisor = (weights if normalize else counted).sum()
     return (weights * losses).sum() / jnp.where(divisor > 0, divisor, 1)
