@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 
 class InputError(ValueError):
@@ -37,19 +38,15 @@ def require_local(path: str | os.PathLike[str]) -> Path:
     return Path(path)
 
 
-def require_count(name: str, value: object, most: int) -> None:
+def require_count(name: str, value: Any, most: int) -> None:
     """Refuse `value` unless it is a whole number from 1 to `most`."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Integral)
-        or not 0 < int(value) <= most
-    ):
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not (whole and 0 < value <= most):
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
 
 
-def require_between(name: str, value: object, low: float, high: float) -> None:
+def require_between(name: str, value: Any, low: float, high: float) -> None:
     """Refuse `value` unless it is a number from `low` to `high`."""
-    if isinstance(value, bool) or not (
-        isinstance(value, numbers.Real) and low <= float(value) <= high
-    ):
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and low <= value <= high):
         raise InputError(f"{name} must be a number from {low:,} to {high:,}, not {value!r}")

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 
 from jexit_envs.core.bitboard import WORD_BITS, nth_bit, words_for
 from jexit_envs.core.game import Game, select
-from jexit_envs.drawing.display import Label, positions_svg
+from jexit_envs.drawing.display import Label, drawn
 
 PREFIX = "pgx:"
 
@@ -47,15 +47,13 @@ _REFUSED = {
 }
 
 
+@drawn
 class PgxState(NamedTuple):
     """A search stores one for each node, so it leaves out what is large and can be derived."""
 
     core: Any  # pgx's state without its observation and mask, and with the rewards so far
     legal: Array  # uint32[W]: the legal actions, as bits
     label: Label = Label()
-
-    def _repr_svg_(self) -> str | None:
-        return positions_svg(self)
 
 
 def from_pgx(env: Any) -> Game:

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jexit_envs.core.game import CHANCE, Game, require_range, select
-from jexit_envs.drawing.display import Label, positions_svg
+from jexit_envs.drawing.display import Label, drawn
 from jexit_envs.drawing.tiles import rows_svg, rows_text
 
 ROLL, HOLD = range(2)
@@ -19,6 +19,7 @@ _MOVES, _FACES = ("roll", "hold"), 6
 _ACTIONS = np.arange(_FACES, dtype=np.int32)
 
 
+@drawn
 class PigState(NamedTuple):
     mine: Array  # int32[]: the points that the player whose turn it is has banked
     theirs: Array  # int32[]
@@ -26,9 +27,6 @@ class PigState(NamedTuple):
     player: Array  # int32[]: whose turn it is, also while the die rolls
     rolling: Array  # int32[]: 1 while it does
     label: Label = Label()
-
-    def _repr_svg_(self) -> str | None:
-        return positions_svg(self)
 
 
 @dataclass(frozen=True)
@@ -43,13 +41,10 @@ class Pig(Game):
     goal: int = 100
 
     can_cycle = True
+    num_actions = _FACES
 
     def __post_init__(self) -> None:
         require_range("pig", "goal", self.goal, 2, 1000)
-
-    @property
-    def num_actions(self) -> int:
-        return _FACES
 
     @property
     def max_moves(self) -> int:

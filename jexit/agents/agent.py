@@ -10,7 +10,7 @@ from jax import Array
 from jexit.errors import require_count
 from jexit.policies.interface import Policy, as_pytree, probabilities
 from jexit.search import noise
-from jexit.search.mcts.search import MAX_SIMULATIONS, most_simulations, new_tree, search
+from jexit.search.mcts.search import MAX_SIMULATIONS, most_simulations, search, trees_for
 from jexit.search.mcts.settings import STATIC, SearchSettings
 from jexit.search.mcts.tree import Tree, reroot
 from jexit.search.playouts import batch_size
@@ -97,27 +97,15 @@ class SearchAgent(SearchSettings):
     def start(self, states: State) -> _Memory:
         lanes = batch_size(self.game, states)
         most = most_simulations(self.num_simulations, self, self.expected_length is not None)
-        trees = new_tree(
-            self.game, lanes, 2 * most + 1, priors=self.has_priors, rule=self.rule, solve=self.solve
-        )
-        return _Memory(trees, jnp.zeros(lanes, jnp.int32))
+        return _Memory(trees_for(self.game, lanes, 2 * most + 1, self), jnp.zeros(lanes, jnp.int32))
 
     def act(
         self, key: Array, states: State, memory: _Memory, simulations: Array | None = None
     ) -> tuple[Decision, _Memory]:
         """`simulations` int32[] is a budget for this move alone, which may be traced."""
         progress = None if self.expected_length is None else memory.moves / self.expected_length
-        found = search(
-            self.game,
-            key,
-            states,
-            self.num_simulations,
-            self,
-            memory.trees,
-            None,
-            progress,
-            simulations,
-        )
+        budget, trees = self.num_simulations, memory.trees
+        found = search(self.game, key, states, budget, self, trees, None, progress, simulations)
         decision = Decision(found.action, found.action_weights, found.resign)
         return decision, memory._replace(trees=found.tree)
 

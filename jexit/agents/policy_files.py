@@ -69,11 +69,6 @@ def write_policies(
     files.write_text(path, text)
 
 
-def read_policies(game: Game, path: Path) -> dict[str, BoundPatterns]:
-    """By name, in the file's order."""
-    return read_policy_file(game, path)[0]
-
-
 def read_policy_file(game: Game, path: Path) -> tuple[dict[str, BoundPatterns], dict[str, Any]]:
     """Its policies, and the keywords of its search agent."""
     try:

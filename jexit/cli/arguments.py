@@ -42,9 +42,8 @@ def describe(field: dataclasses.Field[Any]) -> str:
     if typing.get_origin(kind) is Literal:
         text += f" One of {', '.join(typing.get_args(kind))}."
     silent = any(field.default is plain for plain in (None, False, dataclasses.MISSING))
-    return (
-        text if silent else f"{text} Default: {'on' if field.default is True else field.default}."
-    )
+    shown = "on" if field.default is True else field.default
+    return text if silent else f"{text} Default: {shown}."
 
 
 def add_field(

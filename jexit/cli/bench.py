@@ -1,6 +1,5 @@
 """`jexit bench`."""
 
-import importlib.metadata
 import json
 import platform
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +10,7 @@ from jexit.cli.backend import GAME_HELP, open_game
 from jexit.cli.out_of_memory import is_out_of_memory
 from jexit.errors import InputError
 from jexit.options import Options, argument, option
+from jexit.version import versions
 
 if TYPE_CHECKING:
     from jexit.cli.speed import Timing
@@ -19,7 +19,6 @@ _USUAL_BATCH = 64  # every sweep has it, and the JSON gives it under `games`
 _CPU_BATCHES = 16, 64, 256
 _ACCELERATOR_BATCHES = tuple(4**power for power in range(3, 10))
 _LONGEST_CALL = 4.0  # seconds; a measurement that takes longer gets no larger batch
-_LIBRARIES = "jexit", "jax", "jaxlib", "libtpu", "flax", "mctx"
 _HEADINGS = {
     "playouts": "Play-outs",
     "simulations": "No learning",
@@ -91,14 +90,6 @@ def sweep(
             yield lanes, row
 
 
-def _versions() -> dict[str, str]:
-    installed = {"python": platform.python_version()}
-    for name in _LIBRARIES:
-        for found in importlib.metadata.distributions(name=name):
-            installed.setdefault(name, found.version)
-    return installed
-
-
 def _as_json(device: Any, usual: int, rows: list[tuple[str, int, Row]]) -> dict[str, Any]:
     sweeps: dict[str, dict[int, Any]] = {}
     for game, lanes, row in rows:
@@ -107,7 +98,7 @@ def _as_json(device: Any, usual: int, rows: list[tuple[str, int, Row]]) -> dict[
     return {
         "device": device.device_kind,
         "platform": device.client.platform_version,
-        "versions": _versions(),
+        "versions": versions("jexit", "libtpu"),
         "parallel_games": usual,
         "games": {game: by_batch.get(usual, {}) for game, by_batch in sweeps.items()},
         "sweep": sweeps,
@@ -116,10 +107,10 @@ def _as_json(device: Any, usual: int, rows: list[tuple[str, int, Row]]) -> dict[
 
 def _heading(device: Any, simulations: int, guided: int) -> str:
     runtime = " ".join(device.client.platform_version.split())
-    versions = ", ".join(f"{name} {version}" for name, version in _versions().items())
+    installed = ", ".join(map(" ".join, versions("jexit", "libtpu").items()))
     headings = [*_HEADINGS.values(), "Network / mctx", "Compiling"]
     lines = [
-        f"Device: {device.device_kind} ({runtime}, {platform.machine()}). {versions}.",
+        f"Device: {device.device_kind} ({runtime}, {platform.machine()}). {installed}.",
         f"Play-outs or simulations a second. A search has {simulations:,} simulations with no "
         f"learning, and otherwise {guided:,}.",
         "mctx has the same game and network.\n",

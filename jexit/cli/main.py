@@ -63,10 +63,8 @@ def _run(name: str, words: list[str]) -> None:
     if name not in COMMANDS:
         raise InputError(f"unknown command {name!r}: {suggest(name, COMMANDS)}")
     command = COMMANDS[name]
-    parser, fields = (
-        Parser(prog=f"jexit {name}", description=command.__doc__),
-        dataclasses.fields(command),
-    )
+    parser = Parser(prog=f"jexit {name}", description=command.__doc__)
+    fields = dataclasses.fields(command)
     for field in fields:
         add_field(parser, field, describe(field))
     flags = [flag(field) for field in fields if field.default is not dataclasses.MISSING]

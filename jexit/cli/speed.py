@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import mctx
 import numpy as np
 
@@ -20,8 +19,9 @@ from jexit.policies.patterns.subjects import EMPTY, num_tests
 from jexit.search.mcts.mctx_bridge import MctxBridge
 from jexit.search.mcts.search import mcts
 from jexit.search.oos.search import oos
-from jexit.search.playouts import playout
+from jexit.search.playouts import deal, playout
 from jexit_envs import BoardGame, Game
+from jexit_envs.core.game import first_positions
 
 
 class Timing(NamedTuple):
@@ -113,16 +113,10 @@ def mctx_searcher(
 
     @jax.jit
     def search(seed: int, states: Any, network: Network) -> Any:
-        bridge = MctxBridge(game, network)
-        return mctx.muzero_policy(
-            None,
-            jax.random.key(seed),
-            bridge.root(states),
-            bridge.recurrent_fn,
-            simulations,
-            bridge.invalid_actions(states),
-            dirichlet_fraction=0.0,
-        ).action_weights
+        bridge, key = MctxBridge(game, network), jax.random.key(seed)
+        problem = bridge.root(states), bridge.recurrent_fn, simulations
+        illegal = bridge.invalid_actions(states)
+        return mctx.muzero_policy(None, key, *problem, illegal, dirichlet_fraction=0).action_weights
 
     states = _first_decisions(game, lanes)
     return lambda seed: search(seed, states, network)
@@ -153,7 +147,4 @@ def random_pattern_policy(game: BoardGame, count: int = 256, length: int = 3) ->
 
 def _first_decisions(game: Game, lanes: int) -> Any:
     """The first positions in which a player moves."""
-    state = game.init()
-    while game.current_player(state) < 0:
-        state = game.step(state, game.legal_actions(state)[0])
-    return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (lanes, *leaf.shape)), state)
+    return deal(game, jax.random.key(0), first_positions(game, lanes)).states

@@ -40,12 +40,7 @@ class Train(Options):
         from jexit.runs.train import train
 
         run = train(
-            game,
-            self.out,
-            method=method,
-            resume=self.resume,
-            devices=self.devices,
-            **options,
+            game, self.out, method=method, resume=self.resume, devices=self.devices, **options
         )
         if run is not None:
             print(*summarize(run), f"Report: {run.folder / 'report.html'}", sep="\n")

@@ -50,9 +50,8 @@ def behaviour_policy(expert: Array, explorer: Array) -> Array:
 
 def exploration_weights(ratios: Array) -> Array:
     """float32[..., T]: the clipped products of each game's `ratios`, expert over behaviour."""
-    return jnp.clip(
-        jnp.exp(jnp.cumsum(jnp.log(jnp.maximum(ratios, 1e-30)), axis=-1)), *CORRECTION_RANGE
-    )
+    logarithms = jnp.cumsum(jnp.log(jnp.maximum(ratios, 1e-30)), axis=-1)
+    return jnp.clip(jnp.exp(logarithms), *CORRECTION_RANGE)
 
 
 def later_rewards(rewards: Array) -> Array:

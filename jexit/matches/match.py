@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -105,7 +105,10 @@ def match(
         raise InputError(f"one agent plays {game.id} and the other {second.game.id}")
     if opening_moves is not None:
         require_between("opening_moves", opening_moves, 0, 2**31 - 1)
-    with without_mesh(key, first, second) as (key, *agents), _closing(agents):
+    with without_mesh(key, first, second) as (key, *agents), contextlib.ExitStack() as ending:
+        for agent in agents:
+            if isinstance(agent, HostAgent):
+                ending.callback(agent.close)
         if ms_per_move is not None:
             agents = at_equal_time(agents, ms_per_move, games, lanes)
             agents = rehearsed(agents, ms_per_move, games, lanes, opening_moves)
@@ -140,12 +143,3 @@ def match(
 
 def _joined(parts: list[Finished]) -> Finished:
     return Finished(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-@contextlib.contextmanager
-def _closing(agents: list[Entrant]) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        for agent in agents:
-            if isinstance(agent, HostAgent):
-                stack.callback(agent.close)
-        yield

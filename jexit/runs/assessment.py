@@ -92,10 +92,8 @@ def closing_matches(
     plain, ms = search_agent(game, simulations), None
     if games_of(evaluation.get("closing_match", {})) != games:
         result = play(0, guided, plain)
-        closing, ms = (
-            _stored(SEARCH, plain_name, result) | {"simulations": simulations},
-            result.measured_ms[0],
-        )
+        closing = _stored(SEARCH, plain_name, result) | {"simulations": simulations}
+        ms = result.measured_ms[0]
         evaluation = evaluation | {"closing_match": closing, "contests": {}}
         yield evaluation
     if config.equal_time_match and games_of(evaluation.get("equal_time_match", {})) != games:

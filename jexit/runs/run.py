@@ -29,16 +29,8 @@ from jexit_envs import Game, make
 
 
 class StoredRun:
-    """What `train` saved. A `checkpoint` is its number of games, and by default the last.
-
-    Its results need only the folder. Its policies also need whatever was the user's own of the
-    game, the module and the trainer.
-
-    Attributes:
-      folder: where the run is.
-      method: the name of its method.
-      config: its options.
-      checkpoints: all of them, in rising order.
+    """What `train` saved. Its results need only the folder. Its policies also need whatever was
+    the user's own of the game, the module and the trainer.
     """
 
     def __init__(
@@ -178,11 +170,8 @@ class StoredRun:
         for name, value in dataclasses.asdict(self.config).items():
             flag = name.replace("_", "-")
             if value != usual[name] or (name in basis and value is not None):
-                words.append(
-                    f"--{'no-' * (not value)}{flag}"
-                    if isinstance(value, bool)
-                    else f"--{flag} {shlex.quote(str(value))}"
-                )
+                switch, setting = f"--{'no-' * (not value)}{flag}", shlex.quote(str(value))
+                words.append(switch if isinstance(value, bool) else f"--{flag} {setting}")
         return " ".join([*words, f"--devices {self.settings['devices']}"])
 
     def _require_trainer_for(self, what: str) -> None:

@@ -1,10 +1,8 @@
 """What run.json says of a trainer, and whether another may go on with its run."""
 
 import dataclasses
-import importlib.metadata
 import json
 import math
-import platform
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,9 +12,9 @@ from jexit.errors import InputError
 from jexit.methods.config import TrainConfig
 from jexit.methods.own_trainer import class_name, is_built_in, needed_for
 from jexit.methods.trainer import Trainer
+from jexit.version import __version__, versions
 from jexit_envs import Game
 
-_LIBRARIES = "jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "mctx", "numpy"
 _TOLERANCE = 1e-4  # of a fingerprint, for another machine's rounding
 
 
@@ -61,9 +59,8 @@ def settings_of(trainer: Trainer, config: TrainConfig) -> dict[str, Any]:
         own_class = {"class": class_name(trainer), "needed_for": needed_for(trainer)}
     losses, weights = trainer.objective.fingerprints() if trainer.objective else ({}, None)
     settings = {
-        "jexit": importlib.metadata.version("jexit"),
-        "versions": {"python": platform.python_version()}
-        | {name: importlib.metadata.version(name) for name in _LIBRARIES},
+        "jexit": __version__,
+        "versions": versions(),
         "game": trainer.game.id,
         "own_game": is_own(trainer.game),
         "method": trainer.name,

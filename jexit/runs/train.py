@@ -158,12 +158,8 @@ def _run(
 
 def _generator(store: RunFolder, name: str) -> Any:
     """A run keeps the random numbers that it started with."""
-    if name not in (
-        "threefry2x32",
-        "rbg",
-        "unsafe_rbg",
-        jax.config.values["jax_default_prng_impl"],
-    ):
+    usual = "threefry2x32", "rbg", "unsafe_rbg"
+    if name not in (*usual, jax.config.values["jax_default_prng_impl"]):
         raise InputError(f"{store.path} was started with jax_default_prng_impl={name!r}: set that")
     return jax.default_prng_impl(name)
 

@@ -40,9 +40,8 @@ def flat_monte_carlo(
             turns = (first + index) % jnp.maximum(choices, 1)
             return jnp.where(choices > 0, jax.vmap(game.nth_legal_action)(states, turns), 0)
         tried = jnp.maximum(counts, 1)
-        bounds = totals / tried / largest_return(game) + jnp.sqrt(
-            2 * jnp.log(jnp.maximum(index, 1)) / tried
-        )
+        widths = jnp.sqrt(2 * jnp.log(jnp.maximum(index, 1)) / tried)
+        bounds = totals / tried / largest_return(game) + widths
         return noise.argmax(seeds, jnp.where(counts > 0, bounds, jnp.inf), legal)
 
     def sample(index: Array, tallies: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -52,14 +51,10 @@ def flat_monte_carlo(
         outcomes, _ = play_out(
             game, noise.draw(own, 1), following, playout_policy, max_playout_moves, value=value
         )
-        taken = (
-            jax.nn.one_hot(actions, game.num_actions, dtype=bool)
-            & legal
-            & (index < budgets)[:, None]
-        )
-        return tallies[0] + taken, tallies[1] + jnp.where(
-            taken, (signs * margin(outcomes))[:, None], 0
-        )
+        taken = jax.nn.one_hot(actions, game.num_actions, dtype=bool) & legal
+        taken &= (index < budgets)[:, None]
+        gains = jnp.where(taken, (signs * margin(outcomes))[:, None], 0)
+        return tallies[0] + taken, tallies[1] + gains
 
     start = varying_like((jnp.zeros(legal.shape, jnp.float32),) * 2, seeds, playout_policy, value)
     counts, totals = lax.fori_loop(jnp.int32(0), budgets.max().astype(jnp.int32), sample, start)

@@ -115,9 +115,8 @@ def margin(outcomes: Array) -> Array:
 
 def first_players_values(game: Game, states: State, values: Array) -> Array:
     """float32[B]: the movers' `values` [B] as player 0 sees them, or a finished game's outcome."""
-    estimates = jnp.where(jax.vmap(game.current_player)(states) == 0, values, -values).astype(
-        jnp.float32
-    )
+    first = jax.vmap(game.current_player)(states) == 0
+    estimates = jnp.where(first, values, -values).astype(jnp.float32)
     outcomes = margin(jax.vmap(game.returns)(states))
     return jnp.where(jax.vmap(game.is_terminal)(states), outcomes, estimates)
 

@@ -10,7 +10,6 @@ from jexit.agents.policy_files import (
     MAX_BYTES,
     PRETRAINED,
     pretrained_file,
-    read_policies,
     read_policy_file,
     write_policies,
 )
@@ -62,7 +61,7 @@ def written(tmp_path, encoding="utf-8", **changes):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_written_by_hand(tmp_path, encoding):
-    policy = read_policies(HEX, written(tmp_path, encoding, tests=[[0, 1, "Enemy"]]))["own"]
+    policy = read_policy_file(HEX, written(tmp_path, encoding, tests=[[0, 1, "Enemy"]]))[0]["own"]
     logits = policy(stack([after(HEX, "c3 a1")]))
     assert logits[0].tolist() == [0, 2.5, 0, 2.5, 0, 0, 0, 0, 0]
 

@@ -29,7 +29,7 @@ def test_policy_and_value_approach_minimax_with_tspg_and_importance_weights(expe
     extras = {"wed": True, "per": True, "cee": True, "tspg": True}
     trainer, state, metrics = trained(120, expert=expert, temperature=0.3, **extras)
     assert metrics["effective_sample_size"][-1] < 29.9
-    nodes = np.flatnonzero(np.bincount(state.learning.buffers.samples.state.ravel()) >= 5)
+    nodes = np.flatnonzero(np.bincount(state.learning.buffers.samples.states.ravel()) >= 5)
     assert len(nodes) >= 3
     exact = np.array(list(map(GAME.minimax, nodes)))
     for name in "net", "tspg":
@@ -48,7 +48,7 @@ def test_a_sample_gets_its_own_movers_outcome():
     buffers, checked = state.learning.buffers, set()
     for player, size in enumerate(buffers.size):
         samples = jax.tree.map(lambda leaf, own=(player, slice(size)): leaf[own], buffers.samples)
-        for node, outcome in zip(samples.state, samples.outcome, strict=True):
+        for node, outcome in zip(samples.states, samples.outcomes, strict=True):
             ends = [child for child in GAME.moves(node).values() if not GAME.moves(child)]
             if len(ends) == len(GAME.moves(node)):
                 assert outcome * (1 - 2 * player) in GAME.table[2][ends]

@@ -174,7 +174,7 @@ def test_growing_many_seeds_is_growing_each():
     seeds = jax.jit(jax.vmap(trainer.init))(jax.random.split(KEY, 3))
     buffers = seeds.learning.buffers
     samples = buffers.samples._replace(
-        state=jax.tree.map(jnp.full_like, buffers.samples.state, HEX.init()),
+        states=jax.tree.map(jnp.full_like, buffers.samples.states, HEX.init()),
         targets=buffers.samples.targets.at[..., 4].set(1),
     )
     learning = seeds.learning._replace(

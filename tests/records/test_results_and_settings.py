@@ -3,7 +3,7 @@
 import pytest
 
 import jexit
-from jexit.agents.policy_files import read_policies
+from jexit.agents.policy_files import read_policy_file
 from jexit.ratings.results_csv import read_results
 from jexit.runs.config_files import read_config
 
@@ -76,4 +76,4 @@ def test_a_long_number_in_a_config_is_named(number, tmp_path):
 def test_a_slip_in_a_policy_file_is_named_with_its_line(text, cause, tmp_path):
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(jexit.InputError, match=rf"a\.json, line 2: .*{cause}"):
-        read_policies(jexit.make("hex_3"), tmp_path / "a.json")
+        read_policy_file(jexit.make("hex_3"), tmp_path / "a.json")

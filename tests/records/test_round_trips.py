@@ -9,7 +9,7 @@ import pytest
 from sgfmill import sgf
 
 import jexit
-from jexit.agents.policy_files import read_policies
+from jexit.agents.policy_files import read_policy_file
 from jexit.ratings.results_csv import read_results
 from jexit.records.replays import name_actions
 from jexit.runs.config_files import read_config
@@ -132,7 +132,7 @@ SAMPLES = {
     "a.csv": (read_results, 'White;Black;Result\n"a";b;1/2-1/2\nb;a;0,5\n'),
     "a.toml": (read_config, "games = 10\nrates = [0x1f, 2.5]\n"),
     "a.json": (
-        lambda path: read_policies(jexit.make("hex_3"), path),
+        lambda path: read_policy_file(jexit.make("hex_3"), path),
         '{"format": 1, "game": "hex_3", "policies": [], "player_0": [], "player_1": []}',
     ),
 }

@@ -1,6 +1,5 @@
 """Amazons: move a queen, shoot an arrow, and be the last who can."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,12 +9,12 @@ from jexit_envs.boards.base import BoardState
 from jexit_envs.boards.directed import DirectedGame
 from jexit_envs.core.bitboard import Bitboard
 from jexit_envs.core.game import require_range, select
-from jexit_envs.core.grid import COMPASS, Grid
+from jexit_envs.core.grid import COMPASS, SquareBoard
 from jexit_envs.drawing.svg import Scenery
 
 
 @dataclass(frozen=True)
-class Amazons(DirectedGame):
+class Amazons(SquareBoard, DirectedGame):
     """A turn is two moves, a queen's slide and then its arrow; a player who cannot slide loses.
 
     `memory` holds the queen that has to shoot. The kind of a shot is its direction too.
@@ -26,17 +25,10 @@ class Amazons(DirectedGame):
     directions = COMPASS
     piece_types = ("arrow",)
     symmetry = "all"
+    scenery = Scenery(chequered=True)
 
     def __post_init__(self) -> None:
         require_range("amazons", "size", self.size, 6, 12)
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(self.size, self.size)
-
-    @property
-    def scenery(self) -> Scenery:
-        return Scenery(chequered=True)
 
     @property
     def lengths(self) -> Sequence[int]:

@@ -18,10 +18,7 @@ class ArdRi(Tafl):
 
     layout = "..xxx../...x.../x.ooo.x/xxoOoxx/x.ooo.x/...x.../..xxx.."
     hostile_throne = False
-
-    @property
-    def max_legal_actions(self) -> int:
-        return 16 * 4  # attackers, directions
+    max_legal_actions = 16 * 4  # attackers, directions
 
     def moves(self, state: BoardState) -> Sequence[Bitboard]:
         shift, empty, king = self.grid.shift, self.empty(state), state.marks[0] & state.mine

@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 from jexit_envs.core.bitboard import Bitboard, counts, nth_cell, union
 from jexit_envs.core.game import Game, select
 from jexit_envs.core.grid import Grid, Offset
-from jexit_envs.drawing.display import Label, positions_svg
+from jexit_envs.drawing.display import Label, drawn
 from jexit_envs.drawing.svg import Scenery, board_svg
 from jexit_envs.xla.fusion import materialize
 
@@ -25,6 +25,7 @@ NO_CELL = -1  # the origin of a placement; the origin and the target of a pass
 ONGOING, DRAW = -1, 2  # the values of `winner` besides the players
 
 
+@drawn
 class BoardState(NamedTuple):
     """A position, seen by the player to move."""
 
@@ -36,9 +37,6 @@ class BoardState(NamedTuple):
     winner: Any = np.int32(ONGOING)  # int32[]: ONGOING, 0, 1 or DRAW
     label: Label = Label()
     last: Any = np.int32(NO_CELL)  # int32[]: the cell where the last move ended; `step` sets it
-
-    def _repr_svg_(self) -> str | None:
-        return positions_svg(self)
 
     def next_turn(self) -> BoardState:
         """The same board with the other player to move."""

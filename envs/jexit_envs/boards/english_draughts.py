@@ -1,6 +1,5 @@
 """English draughts, or American checkers."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,22 +26,10 @@ class EnglishDraughts(DirectedGame):
     directions = DIAGONAL
     piece_types = ("king",)
     can_cycle = True
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(8, 8)
-
-    @property
-    def scenery(self) -> Scenery:
-        return Scenery(chequered=True)
-
-    @property
-    def lengths(self) -> Sequence[int]:
-        return (1, 2)
-
-    @property
-    def max_legal_actions(self) -> int:
-        return 12 * 4  # pieces, directions
+    grid = Grid(8, 8)
+    scenery = Scenery(chequered=True)
+    lengths = (1, 2)
+    max_legal_actions = 12 * 4  # pieces, directions
 
     def setup(self) -> BoardState:
         grid = self.grid

@@ -32,10 +32,10 @@ class Fanorona(DirectedGame):
     suffixes = ("", "A", "W")
     symmetry = "all"
     can_cycle = True
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(9, 5)
+    grid = Grid(9, 5)
+    # Each of the 84 lines of three cells allows one capture. Plain steps are fewer: they use
+    # at most two sides of each of the 64 triangles, and so at most 76 of the 108 links.
+    max_legal_actions = 84
 
     @functools.cached_property
     def scenery(self) -> Scenery:
@@ -46,12 +46,6 @@ class Fanorona(DirectedGame):
             for cell in self._step(grid.full, axis).cells()
         )
         return Scenery(lines=tuple(links))
-
-    @property
-    def max_legal_actions(self) -> int:
-        # Each of the 84 lines of three cells allows one capture. Plain steps are fewer: they use
-        # at most two sides of each of the 64 triangles, and so at most 76 of the 108 links.
-        return 84
 
     def setup(self) -> BoardState:
         grid = self.grid

@@ -1,6 +1,5 @@
 """Go on small boards."""
 
-import functools
 import math
 import numbers
 from collections.abc import Sequence
@@ -15,14 +14,14 @@ from jexit_envs.boards.base import BoardGame, BoardState
 from jexit_envs.boards.liberties import in_atari, safe_points, survivors
 from jexit_envs.core.bitboard import Bitboard
 from jexit_envs.core.game import require_range, select
-from jexit_envs.core.grid import DIAGONAL, Grid
+from jexit_envs.core.grid import DIAGONAL, SquareBoard
 from jexit_envs.drawing.svg import Scenery
 
 USUAL_KOMI, LARGEST_KOMI = 3.5, 100
 
 
 @dataclass(frozen=True)
-class Go(BoardGame):
+class Go(SquareBoard, BoardGame):
     """Area scoring after two passes, with every stone alive; White gets `komi`, by default 3.5.
     Simple ko, and no suicide. Play-outs fill no eye of their own, and pass only when they must.
 
@@ -49,10 +48,6 @@ class Go(BoardGame):
     def id(self) -> str:
         komi = np.format_float_positional(self.komi, trim="-")
         return f"go_{self.size}" if self.komi == USUAL_KOMI else f"go_{self.size}_{komi}"
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(self.size, self.size)
 
     @property
     def max_moves(self) -> int:

@@ -1,6 +1,5 @@
 """Gomoku: five in a row."""
 
-import functools
 from dataclasses import dataclass
 
 from jax import Array
@@ -8,11 +7,11 @@ from jax import Array
 from jexit_envs.boards.base import BoardGame, BoardState
 from jexit_envs.core.bitboard import Bitboard, union
 from jexit_envs.core.game import require_range
-from jexit_envs.core.grid import Grid, Offset, scaled
+from jexit_envs.core.grid import Offset, SquareBoard, scaled
 
 
 @dataclass(frozen=True)
-class Gomoku(BoardGame):
+class Gomoku(SquareBoard, BoardGame):
     """Exactly five in a line win, for both players; six do not. No opening restrictions."""
 
     size: int = 15
@@ -21,10 +20,6 @@ class Gomoku(BoardGame):
 
     def __post_init__(self) -> None:
         require_range("gomoku", "size", self.size, 5, 19)
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(self.size, self.size)
 
     @property
     def max_moves(self) -> int:

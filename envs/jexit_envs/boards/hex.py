@@ -28,6 +28,7 @@ class Hex(BoardGame):
 
     symmetry = "half_turn"
     plays_on = True
+    scenery = Scenery(owned_sides=True)
 
     def __post_init__(self) -> None:
         require_range("hex", "size", self.size, 2, MAX_SIDE)
@@ -46,10 +47,6 @@ class Hex(BoardGame):
     @property
     def max_moves(self) -> int:
         return self.grid.num_cells + self.swap
-
-    @property
-    def scenery(self) -> Scenery:
-        return Scenery(owned_sides=True)
 
     def may_pass(self, state: BoardState, moves: Sequence[Bitboard]) -> Array:
         return (state.player == 1) & ~state.mine.any() & (state.theirs.count() == 1)

@@ -1,6 +1,5 @@
 """Konane: the Hawaiian game of jumping on a full board."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,11 +9,11 @@ from jexit_envs.boards.base import BoardState
 from jexit_envs.boards.directed import DirectedGame
 from jexit_envs.core.bitboard import Bitboard, union
 from jexit_envs.core.game import require_range, select
-from jexit_envs.core.grid import ORTHOGONAL, Grid
+from jexit_envs.core.grid import ORTHOGONAL, SquareBoard
 
 
 @dataclass(frozen=True)
-class Konane(DirectedGame):
+class Konane(SquareBoard, DirectedGame):
     """After two removals, each jump is one move. A piece may jump on in the same direction, or
     stop with `pass`. A player with no jump loses.
 
@@ -26,17 +25,10 @@ class Konane(DirectedGame):
     directions = ORTHOGONAL
     has_pass = True
     symmetry = "half_turn"
+    lengths = (2,)
 
     def __post_init__(self) -> None:
         require_range("konane", "size", self.size, 4, 16, even=True)
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(self.size, self.size)
-
-    @property
-    def lengths(self) -> Sequence[int]:
-        return (2,)
 
     @property
     def max_moves(self) -> int:

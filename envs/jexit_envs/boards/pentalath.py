@@ -1,6 +1,5 @@
 """Pentalath: five in a row, with the captures of Go."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,10 +20,7 @@ class Pentalath(BoardGame):
     has_pass = True
     symmetry = "all"
     can_cycle = True
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(13, 7, hexagonal=True).cut(lambda column, row: column + row <= 12)
+    grid = Grid(13, 7, hexagonal=True).cut(lambda column, row: column + row <= 12)
 
     @property
     def max_legal_actions(self) -> int:

@@ -1,6 +1,5 @@
-"""What Breakthrough and Knightthrough share: all but the way in which a piece moves."""
+"""Breakthrough and Knightthrough, which differ only in the way that a piece moves."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,12 +10,12 @@ from jexit_envs.boards.base import BoardState
 from jexit_envs.boards.directed import DirectedGame
 from jexit_envs.core.bitboard import Bitboard
 from jexit_envs.core.game import require_range, select
-from jexit_envs.core.grid import Grid, Offset
+from jexit_envs.core.grid import Offset, SquareBoard
 from jexit_envs.drawing.svg import Scenery
 
 
 @dataclass(frozen=True)
-class Race(DirectedGame):
+class Race(SquareBoard, DirectedGame):
     """Two rows of pieces leap forward, and capture unless they go straight ahead.
 
     `directions` are player 0's leaps. Player 1's are their mirror image.
@@ -25,17 +24,10 @@ class Race(DirectedGame):
     size: int = 8
 
     symmetry = "mirror"
+    scenery = Scenery(chequered=True)
 
     def __post_init__(self) -> None:
         require_range(self.family(), "size", self.size, 5, 16)
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(self.size, self.size)
-
-    @property
-    def scenery(self) -> Scenery:
-        return Scenery(chequered=True)
 
     @property
     def max_moves(self) -> int:
@@ -76,3 +68,17 @@ class Race(DirectedGame):
         # Pieces only advance, so a move that ends on either outer row ends on the far one.
         arrived = (target & self.grid.region(lambda _, row: row in (0, self.size - 1))).any()
         return state.decide(won=arrived | ~state.theirs.any()).next_turn()
+
+
+@dataclass(frozen=True)
+class Breakthrough(Race):
+    """Pieces step forward and capture diagonally; the far row or the last capture wins."""
+
+    directions = ((-1, 1), (0, 1), (1, 1))
+
+
+@dataclass(frozen=True)
+class Knightthrough(Race):
+    """Pieces leap like knights, forward only; the far row or the last capture wins."""
+
+    directions = ((-2, 1), (-1, 2), (1, 2), (2, 1))

@@ -1,6 +1,5 @@
 """Reversi: outflank lines of discs to turn them over."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,11 +8,11 @@ from jax import Array
 from jexit_envs.boards.base import BoardGame, BoardState
 from jexit_envs.core.bitboard import Bitboard, union
 from jexit_envs.core.game import require_range
-from jexit_envs.core.grid import COMPASS, Grid
+from jexit_envs.core.grid import COMPASS, SquareBoard
 
 
 @dataclass(frozen=True)
-class Reversi(BoardGame):
+class Reversi(SquareBoard, BoardGame):
     """A player who cannot place passes; as soon as neither can, more discs win. The start is the
     mirror image of Othello's.
     """
@@ -25,10 +24,6 @@ class Reversi(BoardGame):
 
     def __post_init__(self) -> None:
         require_range(self.family(), "size", self.size, 4, 12, even=True)
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(self.size, self.size)
 
     @property
     def max_moves(self) -> int:
@@ -62,3 +57,12 @@ class Reversi(BoardGame):
         over = ~union([*self.moves(state), *self.moves(state.next_turn())]).any()
         lead = state.mine.count() - state.theirs.count()
         return state.decide(over & (lead > 0), over & (lead < 0), drawn=over).next_turn()
+
+
+@dataclass(frozen=True)
+class Othello(Reversi):
+    """The rules of `reversi` from the standard start, with the first player on d5 and e4."""
+
+    def setup(self) -> BoardState:
+        mirrored = super().setup()
+        return BoardState(mirrored.theirs, mirrored.mine)

@@ -54,10 +54,9 @@ class Surakarta(DirectedGame):
     has_pass = True
     symmetry = "all"
     can_cycle = True
-
-    @property
-    def grid(self) -> Grid:
-        return _GRID
+    grid = _GRID
+    # 12 pieces step, and at most one capture passes each of the 8 loops in each direction.
+    max_legal_actions = 12 * 8 + 8 * 2
 
     @functools.cached_property
     def scenery(self) -> Scenery:
@@ -66,11 +65,6 @@ class Surakarta(DirectedGame):
         starts = range(0, _STOPS, _LEG)
         loops = [(circuit[stop], circuit[stop - 1]) for circuit in _CIRCUITS for stop in starts]
         return Scenery(lines=(*rows, *columns), loops=tuple(loops))
-
-    @property
-    def max_legal_actions(self) -> int:
-        # 12 pieces step, and at most one capture passes each of the 8 loops in each direction.
-        return 12 * 8 + 8 * 2
 
     def displacements(self, player: int) -> tuple[Offset, ...]:
         places = (set(map(_GRID.coordinates, circuit)) for circuit in _CIRCUITS)

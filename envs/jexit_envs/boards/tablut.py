@@ -22,15 +22,12 @@ class Tablut(Tafl):
         "...xxx.../....x..../....o..../x...o...x/xxooOooxx/x...o...x/....o..../....x..../...xxx..."
     )
     hostile_throne = True
+    # k pieces have at most 6k + 2 moves along their line; 16 share 9 rows and 9 columns.
+    max_legal_actions = 2 * (6 * 16 + 2 * 9)
 
     @property
     def lengths(self) -> Sequence[int]:
         return range(1, self.grid.width)
-
-    @property
-    def max_legal_actions(self) -> int:
-        # k pieces have at most 6k + 2 moves along their line; 16 share 9 rows and 9 columns.
-        return 2 * (6 * 16 + 2 * 9)
 
     def moves(self, state: BoardState) -> Sequence[Bitboard]:
         return self.grid.slides(state.mine, self.directions, self.empty(state) - self.throne)

@@ -1,6 +1,5 @@
 """Teeko: arrange four pieces in a line or a block."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,14 +22,8 @@ class Teeko(DirectedGame):
     directions = COMPASS
     symmetry = "all"
     can_cycle = True
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return Grid(5, 5)
-
-    @property
-    def max_legal_actions(self) -> int:
-        return 4 * 8  # pieces, directions
+    grid = Grid(5, 5)
+    max_legal_actions = 4 * 8  # pieces, directions
 
     def placing(self, state: BoardState) -> Array:
         return state.mine.count() < 4

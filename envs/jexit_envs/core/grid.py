@@ -182,3 +182,13 @@ def saturate(widen: Callable[[Bitboard], Bitboard], start: Bitboard) -> Bitboard
 @functools.cache
 def _landing_cells(grid: Grid, offset: Offset) -> Bitboard:
     return grid.region(lambda column, row: grid.contains(column - offset[0], row - offset[1]))
+
+
+class SquareBoard:
+    """Gives a game with a `size` its grid."""
+
+    size: int
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        return Grid(self.size, self.size)

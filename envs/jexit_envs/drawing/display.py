@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from jexit_envs.drawing.svg import gallery_svg
 
+Kind = TypeVar("Kind")
 _MOST_SHOWN = 8  # of a batch
 
 
@@ -29,9 +30,11 @@ class Label:
         return f"Label({self.game.id if self.game else ''})"
 
 
-def positions_svg(states: Any) -> str | None:
-    """One position or the first of a batch; None unless `states` holds positions of its label."""
-    return batch_svg(states, lambda game, state: game.to_svg(state))
+def drawn(kind: Kind) -> Kind:
+    """Let a class of states with a `label` draw one position, or the first of a batch."""
+    members: Any = kind
+    members._repr_svg_ = lambda states: batch_svg(states, lambda game, state: game.to_svg(state))
+    return kind
 
 
 def batch_svg(states: Any, draw: Callable[..., str], *arrays: Any) -> str | None:

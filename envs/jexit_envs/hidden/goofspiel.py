@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jexit_envs.core.game import require_range, select
-from jexit_envs.drawing.display import Label, positions_svg
+from jexit_envs.drawing.display import Label, drawn
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 from jexit_envs.xla.fusion import materialize
 
@@ -27,6 +27,7 @@ class Side(NamedTuple):
     late: Array  # int32[]: those of the next six
 
 
+@drawn
 class GoofspielState(NamedTuple):
     mine: Side  # the mover's
     theirs: Side
@@ -34,9 +35,6 @@ class GoofspielState(NamedTuple):
     lead: Array  # int32[]: the points of player 0 less those of player 1
     turn: Array  # int32[]: the moves so far, two a round
     label: Label = Label()
-
-    def _repr_svg_(self) -> str | None:
-        return positions_svg(self)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jexit_envs.core.game import CHANCE, select
-from jexit_envs.drawing.display import Label, positions_svg
+from jexit_envs.drawing.display import Label, drawn
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
 _CARDS, _MOVES = "JQK", ("pass", "bet")
@@ -17,15 +17,13 @@ _ACTIONS = np.arange(3, dtype=np.int32)
 _PASS_THEN_BET = 0b10
 
 
+@drawn
 class KuhnState(NamedTuple):
     first: Array  # int32[]: the card of player 0, or −1 before it is dealt
     second: Array  # int32[]: the card of player 1
     bets: Array  # int32[]: bit t is set if turn t was a bet
     turn: Array  # int32[]: the players' moves so far; −2 and −1 are the deals
     label: Label = Label()
-
-    def _repr_svg_(self) -> str | None:
-        return positions_svg(self)
 
 
 @dataclass(frozen=True)
@@ -36,26 +34,11 @@ class KuhnPoker(HiddenGame):
     """
 
     targetings: ClassVar[tuple[str, ...]] = ("public", "infoset")
-
-    @property
-    def num_actions(self) -> int:
-        return 3
-
-    @property
-    def max_moves(self) -> int:
-        return 5
-
-    @property
-    def return_range(self) -> tuple[float, float]:
-        return -2.0, 2.0
-
-    @property
-    def max_decisions(self) -> int:
-        return 2
-
-    @property
-    def max_infosets(self) -> int:
-        return 12
+    num_actions = 3
+    max_moves = 5
+    return_range = -2.0, 2.0
+    max_decisions = 2
+    max_infosets = 12
 
     def init(self) -> KuhnState:
         return KuhnState(*map(jnp.int32, (-1, -1, 0, -2)))._replace(label=Label(self))

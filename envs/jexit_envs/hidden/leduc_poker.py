@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jexit_envs.core.game import CHANCE, select
-from jexit_envs.drawing.display import Label, positions_svg
+from jexit_envs.drawing.display import Label, drawn
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
 FOLD, CALL, RAISE = range(3)
@@ -21,6 +21,7 @@ _SECOND_ROUND, _OVER = 4, 8  # as values of `turn`
 _EVERY_TURN, _ODD_TURNS = 0x5555, 0x4444  # the low bit of each turn in `betting`
 
 
+@drawn
 class LeducState(NamedTuple):
     first: Array  # int32[]: the card of player 0, or −1 before it is dealt; its rank is card >> 1
     second: Array  # int32[]: the card of player 1
@@ -28,9 +29,6 @@ class LeducState(NamedTuple):
     betting: Array  # int32[]: two bits a turn, holding its action + 1, or 0 if it was not taken
     turn: Array  # int32[]: 0 to 3 in the first round, and 4 to 7 in the second
     label: Label = Label()
-
-    def _repr_svg_(self) -> str | None:
-        return positions_svg(self)
 
 
 @dataclass(frozen=True)
@@ -42,26 +40,11 @@ class LeducPoker(HiddenGame):
     """
 
     targetings: ClassVar[tuple[str, ...]] = ("public", "infoset")
-
-    @property
-    def num_actions(self) -> int:
-        return 6
-
-    @property
-    def max_moves(self) -> int:
-        return 11
-
-    @property
-    def return_range(self) -> tuple[float, float]:
-        return -13.0, 13.0
-
-    @property
-    def max_decisions(self) -> int:
-        return 4
-
-    @property
-    def max_infosets(self) -> int:
-        return 288
+    num_actions = 6
+    max_moves = 11
+    return_range = -13.0, 13.0
+    max_decisions = 4
+    max_infosets = 288
 
     def init(self) -> LeducState:
         return LeducState(*map(jnp.int32, (-1, -1, -1, 0, 0)))._replace(label=Label(self))

@@ -10,20 +10,18 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jexit_envs.core.game import CHANCE, require_range, select
-from jexit_envs.drawing.display import Label, positions_svg
+from jexit_envs.drawing.display import Label, drawn
 from jexit_envs.hidden.base import HiddenGame, secret, zero_sum
 
 _FACES, _WILD = 6, 5
 
 
+@drawn
 class LiarsDiceState(NamedTuple):
     dice: Array  # int32[]: a hand of 12 bits a player, in which two bits count each face
     bids: Array  # int32[]: bit a is set once a player has taken action a; bids only rise
     turn: Array  # int32[]: the players' moves so far; negative while dice are rolled
     label: Label = Label()
-
-    def _repr_svg_(self) -> str | None:
-        return positions_svg(self)
 
 
 @dataclass(frozen=True)

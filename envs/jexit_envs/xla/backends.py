@@ -30,10 +30,7 @@ class Backend(NamedTuple):
 _BACKENDS = {
     "cpu": Backend(),
     "gpu": Backend(
-        accelerated=True,
-        rounds_between_tests=4,
-        levels_at_once=None,
-        product_type=jnp.float16,
+        accelerated=True, rounds_between_tests=4, levels_at_once=None, product_type=jnp.float16
     ),
     "tpu": Backend(
         accelerated=True,

@@ -113,11 +113,8 @@ class ExItConfig(
     @property
     def agent_simulations(self) -> int:
         """Self-play with a value wants many quick games, and a match few good ones."""
-        return (
-            min(8 * self.simulations, max(self.simulations, 400))
-            if self.value
-            else self.simulations
-        )
+        larger = min(8 * self.simulations, max(self.simulations, 400))
+        return larger if self.value else self.simulations
 
     @classmethod
     def for_game(cls, game_id: str, /, **options: Any) -> Self:

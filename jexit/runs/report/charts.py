@@ -1,8 +1,8 @@
 """The charts and ratings of a run's report."""
 
-import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,75 +18,50 @@ from jexit.runs.assessment import games_of, headlines, ranking_of
 from jexit.runs.report.summary import colours_of
 from jexit.runs.run import StoredRun
 
-_GAMES = "games"
 _POINTS = 200  # of a curve of metrics
 
 
 def of_results(runs: Sequence[StoredRun]) -> Iterator[str]:
     """Those that need nothing but what the runs measured."""
-    yield from (*_curves(runs), *_measures(runs))
-    yield from (*_final_results(runs[0]), *_ratings(runs[0]), *_training(runs[0]))
+    yield from (*_curves(runs), *_final_results(runs[0]), *_ratings(runs[0]), *_training(runs[0]))
 
 
 def _curves(runs: Sequence[StoredRun]) -> Iterator[str]:
+    """Scores and measures, from checkpoint to checkpoint."""
     histories = [{games: run.evaluation(games) for games in run.checkpoints} for run in runs]
-    bands = "Bands are 95% intervals " + ("across runs." if len(runs) > 1 else "of each match.")
-    main = runs[0].policy_names[0]
-    rivals = runs[0].outline.charts.get(main, (f"Against {main}",))[0]
-    for opponent, heading in ("random", "Against random"), (main, rivals):
-        curves = {}
-        for name in runs[0].policy_names[: 1 if opponent == "random" else None]:
-            pair = name, opponent
-            if curve := _curve(histories, lambda evaluation, pair=pair: _rate(evaluation, pair)):
-                curves[name] = curve
-        if curves:
-            chart = line_chart(
-                curves, _GAMES, f"score against {opponent}", rates=True, colours=colours_of(runs[0])
-            )
-            yield html.section(
-                heading, f"Moves drawn from the policies, with no search. {bands}", chart
-            )
-    if curve := _curve(histories, lambda e: [e["nash_conv"]] * 3 if "nash_conv" in e else None):
-        chart = line_chart(
-            {runs[0].policy_names[0]: curve}, _GAMES, "NashConv", colours=colours_of(runs[0])
-        )
-        yield html.section(
-            "Exploitability", "What best responses gain in both seats together.", chart
-        )
+    across = "across runs" if len(runs) > 1 else "of each match"
+    drawn = f"Moves drawn from the policies, with no search. Bands are 95% intervals {across}."
+    names = runs[0].policy_names
+    main, rivals = names[0], runs[0].outline.charts.get(names[0], (f"Against {names[0]}",))[0]
+    gains = "What best responses gain in both seats together."
+    charts: list[tuple[str, str, str, Sequence[str], Callable[..., Any]]] = [
+        ("Against random", drawn, "score against random", [main], partial(_rate, "random")),
+        (rivals, drawn, f"score against {main}", names, partial(_rate, main)),
+        ("Exploitability", gains, "NashConv", [main], lambda _, known: known.get("nash_conv")),
+    ]
+    for quantity, measured in runs[0].evaluation().get("measures", {}).items():
+        charts.append((quantity, "At each checkpoint.", "", measured, partial(_figure, quantity)))
+    for heading, caption, label, shown, measure in charts:
+        if curves := {n: c for n in shown if (c := _curve(histories, partial(measure, n)))}:
+            colours = colours_of(runs[0])
+            chart = line_chart(curves, "games", label, rates=caption == drawn, colours=colours)
+            yield html.section(heading, caption, chart)
 
 
-def _measures(runs: Sequence[StoredRun]) -> Iterator[str]:
-    histories = [{games: run.evaluation(games) for games in run.checkpoints} for run in runs]
-    for quantity, names in runs[0].evaluation().get("measures", {}).items():
-        curves = {}
-        for name in names:
-            if curve := _curve(histories, functools.partial(_figure, quantity, name)):
-                curves[name] = curve
-        if curves:
-            yield html.section(
-                quantity,
-                "At each checkpoint.",
-                line_chart(curves, _GAMES, "", colours=colours_of(runs[0])),
-            )
+def _figure(quantity: str, name: str, evaluation: dict[str, Any]) -> float | None:
+    return evaluation["measures"][quantity].get(name)
 
 
-def _figure(quantity: str, name: str, evaluation: dict[str, Any]) -> list[float] | None:
-    figures = evaluation["measures"][quantity]
-    return [figures[name]] * 3 if name in figures else None
-
-
-def _rate(evaluation: dict[str, Any], pair: tuple[str, str]) -> list[float] | None:
-    found = (m for m in evaluation["matches"] if (m["first"], m["second"]) == pair)
+def _rate(opponent: str, name: str, evaluation: dict[str, Any]) -> list[float] | None:
+    found = (m for m in evaluation["matches"] if (m["first"], m["second"]) == (name, opponent))
     return next(([match["win_rate"], *match["interval"]] for match in found), None)
 
 
-def _curve(
-    histories: list[dict[int, Any]], measure: Callable[..., list[float] | None]
-) -> Curve | None:
-    """`measure` gives a checkpoint's (value, low, high), or None."""
+def _curve(histories: list[dict[int, Any]], measure: Callable[..., Any]) -> Curve | None:
+    """`measure` gives a checkpoint's (value, low, high), or an exact value, or None."""
     tables = [
-        np.array([[games, *point] for games, e in history.items() if (point := measure(e))])
-        for history in histories
+        np.array([[n, *np.resize(x, 3)] for n, e in own.items() if (x := measure(e)) is not None])
+        for own in histories
     ]
     if not all(map(len, tables)):
         return None
@@ -121,11 +96,8 @@ def _final_results(run: StoredRun) -> Iterator[str]:
         chart = line_chart(
             curves, "share of the game played", "normalised entropy", colours=colours_of(run)
         )
-        yield html.section(
-            "Entropy",
-            "How undecided each player is among the legal moves: 1 is uniform, 0 is certain.",
-            chart,
-        )
+        caption = "How undecided each player is among the legal moves: 1 is uniform, 0 is certain."
+        yield html.section("Entropy", caption, chart)
 
 
 def _ratings(run: StoredRun) -> Iterator[str]:

@@ -45,11 +45,8 @@ def report_parts(runs: Sequence[StoredRun]) -> tuple[str, list[str], list[str]]:
 def _options(run: StoredRun) -> str:
     unused = run.config.unused_options(run.settings["custom"])
     options = run.settings["config"].items()
-    rows = [
-        (name, f"{value:.4g}" if isinstance(value, float) else value)
-        for name, value in options
-        if name not in unused and value is not None
-    ]
+    shown = {name: x for name, x in options if name not in unused and x is not None}
+    rows = [(name, f"{x:.4g}" if isinstance(x, float) else x) for name, x in shown.items()]
     versions = ", ".join(f"{n} {v}" for n, v in run.settings.get("versions", {}).items())
     caption = f"Those that took effect; run.json has them all. Trained with {versions}."
     return html.section("Options", caption, html.columns(rows), wide=True)

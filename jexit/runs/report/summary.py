@@ -43,9 +43,7 @@ def overview(run: StoredRun) -> list[str]:
             players += f", which had {equal} for each move"
         else:
             players = f"Its policy {match['first']} then met {match['second']}, with no search"
-        record = (
-            f"It won {match['wins']:,} games, drew {match['draws']:,} and lost {match['losses']:,}"
-        )
+        record = "It won {wins:,} games, drew {draws:,} and lost {losses:,}".format(**match)
         lines[0] += f" {players}. {record}: a score of {match['win_rate']:.0%}, where 50% is even."
     return [*lines, *_other_results(run)]
 
@@ -68,9 +66,8 @@ def introductions(run: StoredRun) -> Iterator[str]:
     """The sections that say who the players are, and how their main matches ended."""
     matches, colours = main_matches(run), colours_of(run)
     names = [*run.policy_names, *(match[side] for match in matches for side in ("first", "second"))]
-    about = (
-        _PLAYERS | dict.fromkeys(run.policy_names, "A policy that was learnt.") | run.outline.about
-    )
+    learnt = dict.fromkeys(run.policy_names, "A policy that was learnt.")
+    about = _PLAYERS | learnt | run.outline.about
     caption = "A policy gives each legal move a probability, with no search."
     rows = [(colours.get(name, GREY), name, about.get(name, "")) for name in dict.fromkeys(names)]
     yield html.section("The players", caption, html.key(rows))

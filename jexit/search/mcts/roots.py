@@ -58,10 +58,8 @@ def root_statistics(game: Game, states: State, tree: Tree) -> RootStatistics:
     means, votes = jnp.where(visits > 0, means, -scale), visits
     if tree.proofs is not None:
         known, exact = proofs.for_mover(by_action(_at_root(tree, tree.proofs)), _viewpoints(tree))
-        means, worthy = (
-            jnp.where(known, scale * exact, means),
-            proofs.worth_playing(known, exact, legal),
-        )
+        means = jnp.where(known, scale * exact, means)
+        worthy = proofs.worth_playing(known, exact, legal)
         votes = jnp.where(worthy, visits, 0)
         votes = jnp.where(votes.any(axis=1, keepdims=True), votes, worthy)
     return RootStatistics(visits, means, votes)

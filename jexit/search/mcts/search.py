@@ -157,6 +157,11 @@ def new_tree(
     return empty_tree(game, num_lanes, capacity, **parts)
 
 
+def trees_for(game: Game, num_lanes: int, capacity: int, settings: SearchSettings) -> Tree:
+    parts = {"priors": settings.has_priors, "solve": settings.solve}
+    return new_tree(game, num_lanes, capacity, rule=settings.rule, **parts)
+
+
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def _search(
     game: Game,
@@ -219,14 +224,7 @@ def _search_lanes(
     seeds, states = lanes.seeds, lanes.states
     _check_estimates(game, settings, states, len(seeds))
     if lanes.tree is None:
-        start = new_tree(
-            game,
-            len(seeds),
-            capacity,
-            priors=settings.has_priors,
-            rule=settings.rule,
-            solve=settings.solve,
-        )
+        start = trees_for(game, len(seeds), capacity, settings)
     else:
         start = clear_unless_rooted_at(lanes.tree, states)
     tables.require_numbered(*start.parents.shape)

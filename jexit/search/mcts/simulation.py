@@ -17,13 +17,7 @@ from jexit.search.mcts.back_up import add_amaf, back_up
 from jexit.search.mcts.descent import Descent, descend
 from jexit.search.mcts.rules import amaf_threshold
 from jexit.search.mcts.settings import SearchSettings
-from jexit.search.mcts.tree import (
-    Tree,
-    by_edge,
-    edge_actions,
-    legal_edges,
-    root_nodes,
-)
+from jexit.search.mcts.tree import Tree, by_edge, edge_actions, legal_edges, root_nodes
 from jexit.search.playouts import first_players_values, let_chance_move, margin, play_out
 from jexit_envs.core.game import CHANCE, Game, State
 from jexit_envs.xla.fusion import materialize, single_kernel
