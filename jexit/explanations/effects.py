@@ -79,12 +79,13 @@ def tally(choices: Choices, weights: np.ndarray) -> np.ndarray:
     in the odds of playing one of those moves.
     """
     starts, _, active, logits = choices
-    owners = np.searchsorted(starts, np.arange(len(logits)), side="right") - 1
-    # No move is quite impossible, so that the odds below are finite where a pattern tells.
-    masses = np.exp(np.maximum(logits - np.maximum.reduceat(logits, starts)[owners], -700))
-    inside, outside = (np.add.reduceat(on * masses[None], starts, 1) for on in (active, ~active))
-    tells = (inside > 0) & (outside > 0)
-    odds = np.log(np.where(tells, inside, 1)) - np.log(np.where(tells, outside, 1))
+
+    def log_mass(moves: np.ndarray) -> np.ndarray:
+        return np.logaddexp.reduceat(np.where(moves, logits[None], -np.inf), starts, axis=1)
+
+    inside, outside = log_mass(active), log_mass(~active)
+    tells = np.isfinite(inside) & np.isfinite(outside)
+    odds = np.where(tells, inside, 0) - np.where(tells, outside, 0)
     sides = np.stack([odds, odds - weights[:, None]])
     (log_played, log_without), (log_other, log_other_without) = -np.logaddexp(0, [-sides, sides])
     played, without = np.exp(log_played), np.exp(log_without)

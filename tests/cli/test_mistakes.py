@@ -153,7 +153,7 @@ def cut_short(folder):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda run: edit(run / "run.json", format=3, config=None), "newer jexit"),
+        (lambda run: edit(run / "run.json", format=99, config=None), "newer jexit"),
         (lambda run: (run / "run.json").write_text('{"format": 1, "ga'), "damaged"),
         (lambda run: edit(run / "run.json", config={"games": None}), "damaged"),
         (lambda run: edit(run / "run.json", config={}), "does not fit"),

@@ -203,7 +203,7 @@ def test_budgets_fill_the_time_with_few_compilations(monkeypatch):
         agent = self._agent
         count = agent.num_simulations if budget is None else budget
         ms = agent.cost * (count + agent.num_simulations / 4)  # copying grows with the memory
-        return *think(self, turn, states, moving, width, budget)[:2], ms * len(moving) / 1000
+        return think(self, turn, states, moving, width, budget)[0], ms * len(moving) / 1000
 
     monkeypatch.setattr(players.CompiledPlayer, "think", clocked)
     game, compiled = Treadmill(12), players._act._cache_size()
@@ -227,7 +227,7 @@ def test_budgets_hold_in_real_games_that_cost_more_than_random_ones(monkeypatch)
     def clocked(self, turn, states, moving, width, budget=None):
         ms = self._agent.cost * (self._agent.num_simulations if budget is None else budget)
         ms *= 1.5 if hasattr(self, "at_a_match") and self._agent.cost > 0.01 else 1
-        return *think(self, turn, states, moving, width, budget)[:2], ms * len(moving) / 1000
+        return think(self, turn, states, moving, width, budget)[0], ms * len(moving) / 1000
 
     def at_a_match(self, *args):
         self.at_a_match = True

@@ -129,7 +129,7 @@ def test_the_results_of_mctx_and_of_mcts_are_experts_answers():
         ({"losses": imitate}, "must map names"),
         ({"losses": {"ce": lambda x, batch: x.sum()}}, r"'ce' .* unreduced.* \(5,\), not \(\)"),
         ({"losses": {"ce": lambda x, batch: x.sum(axis=0)}}, r"not \(9,\)"),
-        ({"losses": {"mine": jexit.tspg_loss}}, r"\(logits, batch\).*TypeError"),
+        ({"losses": {"mine": lambda x: x}}, r"\(logits, batch\).*TypeError"),
         ({"losses": {"mine": lambda x, batch: batch.reward}}, "a batch has states, legal"),
         ({"losses": {"My loss": imitate}}, "cannot name a policy"),
         ({"losses": {"random": imitate}}, "cannot name a policy"),
