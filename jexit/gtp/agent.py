@@ -11,7 +11,16 @@ from jexit.agents import faults
 from jexit.agents.host import HostAgent
 from jexit.errors import InputError, require_between
 from jexit.gtp.process import GtpProcess
-from jexit.gtp.words import COLOURS, RESIGN, GtpGame, read_vertex, require_gtp_game, write_vertex
+from jexit.gtp.words import (
+    COLOURS,
+    RESIGN,
+    SWAP_SIDES,
+    GtpGame,
+    mirrored,
+    read_vertex,
+    require_gtp_game,
+    write_vertex,
+)
 from jexit_envs.boards.go import Go
 from jexit_envs.core.game import Game, State
 
@@ -48,18 +57,20 @@ class _Controller:
     def __init__(self, game: GtpGame, words: list[str], timeout: float) -> None:
         self._game, self._words, self._timeout = game, words, timeout
         self._engine: GtpProcess | None = None
-        self._known: list[int] | None = None  # the moves on the engine's board
+        self._known: list[str] | None = None  # the commands that give the engine's board
         self._genmove = "genmove"
 
     def __call__(self, state: State, moves: list[int]) -> int | None:
         try:
-            self._show(moves)
+            self._show(self._plays(moves))
             word = self._demand(f"{self._genmove} {COLOURS[len(moves) % 2]}")
             action = None if word.lower() == RESIGN else self._legal_action(state, word)
         except BaseException:  # its board, or the place in its output, is no longer known
             self.close()
             raise
-        self._known = None if action is None else [*moves, action]
+        self._known = None
+        if action is not None and not self._is_swap(action):
+            self._known = self._plays([*moves, action])
         return action
 
     def close(self) -> None:
@@ -67,7 +78,17 @@ class _Controller:
         if engine is not None:
             engine.close()
 
-    def _show(self, moves: list[int]) -> None:
+    def _is_swap(self, action: int) -> bool:
+        return not isinstance(self._game, Go) and action == self._game.pass_action
+
+    def _plays(self, moves: list[int]) -> list[str]:
+        """Engines disagree on what a swap does to the board, so they hear only its result."""
+        turns = list(enumerate(moves))
+        if len(moves) > 1 and self._is_swap(moves[1]):
+            turns[:2] = [(1, mirrored(self._game, moves[0]))]
+        return [f"play {COLOURS[n % 2]} {write_vertex(self._game, action)}" for n, action in turns]
+
+    def _show(self, plays: list[str]) -> None:
         game, known = self._game, self._known
         if self._engine is None:
             self._engine = GtpProcess(self._words, self._timeout)
@@ -75,13 +96,13 @@ class _Controller:
             # Our Go counts every stone as alive, so an engine must capture before it passes.
             cleans = isinstance(game, Go) and self._engine.ask(f"known_command {_CLEANING_GENMOVE}")
             self._genmove = _CLEANING_GENMOVE if cleans == (True, "true") else "genmove"
-        if known is None or known != moves[: len(known)]:
+        if known is None or known != plays[: len(known)]:
             self._demand("clear_board")
             if isinstance(game, Go):
                 self._demand(f"komi {game.komi:g}")
             known = []
-        for number in range(len(known), len(moves)):
-            self._demand(f"play {COLOURS[number % 2]} {write_vertex(game, moves[number])}")
+        for command in plays[len(known) :]:
+            self._demand(command)
 
     def _demand(self, command: str) -> str:
         assert self._engine is not None
@@ -93,7 +114,9 @@ class _Controller:
     def _legal_action(self, state: State, word: str) -> int:
         with contextlib.suppress(ValueError):
             action = read_vertex(self._game, word)
-            if action is not None and action in self._game.legal_actions(state):
+            if action == SWAP_SIDES:  # the same choice, and it will be sent our board
+                action = self._game.pass_action
+            if isinstance(action, int) and action in self._game.legal_actions(state):
                 return action
         raise faults.illegal_move(self._game, state, word)
 

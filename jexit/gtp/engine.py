@@ -1,22 +1,26 @@
 """An engine's side of version 2 of the Go Text Protocol."""
 
+import dataclasses
 import importlib.metadata
 import math
 import re
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import IO, Any
 
 from jexit.errors import InputError
 from jexit.gtp.board import GtpBoard
-from jexit.gtp.words import COLOURS, RESIGN, read_vertex, write_vertex
+from jexit.gtp.clock import Clock
+from jexit.gtp.handicap import fixed_points, free_points
+from jexit.gtp.words import COLOURS, RESIGN, Move, read_vertex, write_vertex
 from jexit_envs.boards.go import Go
 
 MAX_LINE_BYTES = 2**16
 _DISCARDED = re.compile(r"#.*|[\x00-\x08\x0a-\x1f\x7f\ufeff]")  # comments and control characters
 _USED_SHARE = 0.6  # of a move's time; the rest is for a slower position, and for the pipes
 _FEWEST_MOVES_LEFT = 10
+_TIME_SYSTEMS = {"none": 0, "absolute": 1, "byoyomi": 3, "canadian": 3}  # how many numbers follow
 
 
 class _Failure(Exception):
@@ -52,36 +56,12 @@ def _read_commands(stream: IO[bytes]) -> Iterator[tuple[list[str], bool]]:
             yield words, whole
 
 
-@dataclass
-class _Clock:
-    """One player's time, with Canadian overtime: periods of `period` seconds for `stones` moves."""
-
-    left: float  # seconds of main time, or of this period
-    period: float
-    stones: int
-    stones_left: int = 0  # 0 in main time
-
-    def allowance(self, moves_left: int) -> float:
-        if self.stones_left:
-            return self.left / self.stones_left
-        return self.left / moves_left + (self.period / self.stones if self.stones else 0)
-
-    def spend(self, seconds: float) -> None:
-        self.left -= seconds
-        if self.left <= 0 and self.stones and not self.stones_left:
-            self.left, self.stones_left = self.left + self.period, self.stones
-        if self.stones_left == 1:
-            self.left, self.stones_left = self.period, self.stones
-        elif self.stones_left:
-            self.stones_left -= 1
-
-
 class _Engine:
     def __init__(self, board: GtpBoard) -> None:
         self._board = board
-        self._time: tuple[int, int, int] | None = None  # as `time_settings` gave it
-        self._clocks: dict[int, _Clock] = {}
-        # Each command's function, and what reads each of its arguments.
+        self._full_clock: Clock | None = None  # what each player starts a game with
+        self._clocks: dict[int, Clock] = {}
+        # Each command's function, and what reads each of its arguments; `...` takes any words.
         self._commands: dict[str, tuple[Callable[..., str | None], *tuple[Any, ...]]] = {
             "protocol_version": (lambda: "2",),
             "name": (lambda: "jexit",),
@@ -94,13 +74,24 @@ class _Engine:
             "komi": (self._komi, _real),
             "play": (self._play, _player, lambda word: read_vertex(board.game, word)),
             "genmove": (self._genmove, _player),
+            "reg_genmove": (self._reg_genmove, _player),
             "undo": (self._undo,),
-            "time_settings": (self._time_settings, _whole, _whole, _whole),
+            "time_settings": (self._time_settings, _seconds, _seconds, _whole),
+            "kgs-time_settings": (self._kgs_time_settings, ...),
             "time_left": (self._time_left, _player, _real, _whole),
             "final_score": (self._final_score,),
             "showboard": (self._showboard,),
         }
-        if not isinstance(board.game, Go):  # HexGui asks for these when it starts
+        if isinstance(board.game, Go):
+            self._commands |= {
+                "fixed_handicap": (partial(self._place_handicap, fixed_points), _whole),
+                "place_free_handicap": (partial(self._place_handicap, free_points), _whole),
+                "set_free_handicap": (self._set_free_handicap, ...),
+                "final_status_list": (self._final_status_list, str.lower),
+                "kgs-genmove_cleanup": (partial(self._genmove, resumes=True), _player),
+                "kgs-game_over": (lambda: None,),
+            }
+        else:  # HexGui asks for these when it starts
             self._commands["hexgui-analyze_commands"] = (lambda: None,)
 
     def execute(self, name: str, *words: str) -> str:
@@ -108,12 +99,10 @@ class _Engine:
             raise _Failure("unknown command")
         if name == "boardsize" and len(words) == 1:  # HexGui gives the width and the height
             words *= 2
+        if name == "time_left" and len(words) == 2:  # Hex has no overtime to count stones in
+            words += ("0",)
         function, *readers = self._commands[name]
-        try:
-            arguments = [read(word) for read, word in zip(readers, words, strict=True)]
-        except ValueError:
-            raise _Failure("syntax error") from None
-        return function(*arguments) or ""
+        return function(*(words if readers == [...] else _read(readers, words))) or ""
 
     def _boardsize(self, width: int, height: int) -> None:
         try:
@@ -128,40 +117,95 @@ class _Engine:
 
     def _komi(self, komi: float) -> None:
         self._board.set_komi(komi)
-        if self._clocks:
-            self._board.warm_up()
+        self._prepare()
 
-    def _play(self, player: int, action: int | None) -> None:
-        if action is None or not self._board.play(player, action):
+    def _place_handicap(self, choose: Callable[[int, int], list[int]], count: int) -> str:
+        game = self._board.game
+        points = choose(game.size, count) if 2 <= count < game.grid.num_cells else None
+        if points is None or len(points) != count:
+            raise _Failure("invalid number of stones")
+        self._start_with(points)
+        return " ".join(write_vertex(game, point) for point in points)
+
+    def _set_free_handicap(self, *words: str) -> None:
+        game = self._board.game
+        points = _read([partial(read_vertex, game)] * len(words), words)
+        distinct = set(points).intersection(range(game.grid.num_cells))
+        if not 2 <= len(distinct) == len(points) < game.grid.num_cells:
+            raise _Failure("bad vertex list")
+        self._start_with(points)
+
+    def _start_with(self, handicap: list[int]) -> None:
+        if self._board.stones():
+            raise _Failure("board not empty")
+        self._board.clear(handicap)
+
+    def _play(self, player: int, move: Move | None) -> None:
+        if move is None or not self._board.play(player, move):
             raise _Failure("illegal move")
 
-    def _genmove(self, player: int) -> str:
+    def _genmove(self, player: int, resumes: bool = False) -> str:
         board, clock, started = self._board, self._clocks.get(player), time.perf_counter()
-        moves_left = max(board.game.to_text(board.state).count(".") // 2, _FEWEST_MOVES_LEFT)
-        seconds = None if clock is None else _USED_SHARE * clock.allowance(moves_left)
-        action = board.generate(player, seconds)
+        action = board.generate(player, None if clock is None else self._aim(clock), resumes)
         if clock is not None:
             clock.spend(time.perf_counter() - started)
         return RESIGN if action is None else write_vertex(board.game, action)
+
+    def _reg_genmove(self, player: int) -> str:
+        action = self._board.generate(player, None)
+        if action is None:
+            return RESIGN
+        self._board.undo()
+        return write_vertex(self._board.game, action)
 
     def _undo(self) -> None:
         if not self._board.undo():
             raise _Failure("cannot undo")
 
-    def _time_settings(self, main: int, period: int, stones: int) -> None:
-        unlimited = not stones and (period or not main)
-        self._time = None if unlimited else (main, period, stones if period else 0)
+    def _time_settings(self, main: float, period: float, stones: int) -> None:
+        unlimited = not stones if period else not main
+        self._set_time(None if unlimited else Clock(main, period, stones if period else 0))
+
+    def _kgs_time_settings(self, system: str = "", *words: str) -> None:
+        if (system := system.lower()) not in _TIME_SYSTEMS:
+            raise _Failure("syntax error")
+        numbers = _read([_seconds, _seconds, _whole][: _TIME_SYSTEMS[system]], words)
+        main, period, count = [*numbers, 0, 0, 0][:3]
+        if system == "byoyomi" and period and count:
+            self._set_time(Clock(main, period, stones=1, counts_periods=True))
+        else:
+            self._time_settings(main, period if count else 0, count)
+
+    def _set_time(self, clock: Clock | None) -> None:
+        self._full_clock = clock
         self._start_clocks()
 
     def _start_clocks(self) -> None:
-        self._clocks = {player: _Clock(*self._time) for player in (0, 1) if self._time}
-        if self._clocks:
-            self._board.warm_up()
+        full = self._full_clock
+        self._clocks = {player: dataclasses.replace(full) for player in (0, 1) if full}
+        self._prepare()
 
     def _time_left(self, player: int, seconds: float, stones: int) -> None:
-        if seconds > 0 or player in self._clocks:  # some controllers send 0 for no limit
-            clock = self._clocks.setdefault(player, _Clock(seconds, seconds, stones))
-            clock.left, clock.stones_left = seconds, stones
+        if player in self._clocks:
+            self._clocks[player].correct(seconds, stones)
+        elif seconds > 0:  # some controllers send 0 for no limit
+            self._clocks[player] = Clock(seconds, seconds, stones, stones_left=stones)
+            self._prepare()
+
+    def _aim(self, clock: Clock) -> float:
+        """The seconds to spend on the next move."""
+        empty = self._board.game.grid.num_cells - len(self._board.stones())
+        return _USED_SHARE * clock.allowance(max(empty // 2, _FEWEST_MOVES_LEFT))
+
+    def _prepare(self) -> None:
+        """Compile while a game is set up, even with no clock: `time_left` may yet bring one."""
+        self._board.pace.prepare(max(map(self._aim, self._clocks.values()), default=0))
+
+    def _final_status_list(self, status: str) -> str:
+        if status not in ("alive", "dead", "seki"):
+            raise _Failure("syntax error")
+        stones = self._board.stones() if status == "alive" else []
+        return "\n".join(write_vertex(self._board.game, stone) for stone in stones)
 
     def _final_score(self) -> str:
         game, state = self._board.game, self._board.state
@@ -183,6 +227,13 @@ class _Engine:
         return "\n".join([*lines, f"   {columns}"])
 
 
+def _read(readers: Sequence[Callable[[str], Any]], words: Sequence[str]) -> list[Any]:
+    try:
+        return [read(word) for read, word in zip(readers, words, strict=True)]
+    except ValueError:
+        raise _Failure("syntax error") from None
+
+
 def _player(word: str) -> int:
     return [name for colour in COLOURS for name in (colour[0], colour)].index(word.lower()) // 2
 
@@ -191,6 +242,12 @@ def _whole(word: str) -> int:
     if not re.fullmatch("[0-9]{1,10}", word):
         raise ValueError(word)
     return int(word)
+
+
+def _seconds(word: str) -> float:
+    if (seconds := _real(word)) < 0:
+        raise ValueError(word)
+    return seconds
 
 
 def _real(word: str) -> float:

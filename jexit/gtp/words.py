@@ -10,7 +10,8 @@ from jexit_envs.core.game import Game
 
 GtpGame = Go | Hex
 COLOURS = "black", "white"  # of players 0 and 1
-RESIGN = "resign"
+RESIGN, SWAP_SIDES = "resign", "swap-sides"
+Move = int | str  # an action, or one of those two words, which move no stone
 
 
 def require_gtp_game(game: Game) -> GtpGame:
@@ -27,20 +28,27 @@ def write_vertex(game: GtpGame, action: int) -> str:
     return vertex.upper() if isinstance(game, Go) else vertex  # as the programs of each game do
 
 
-def read_vertex(game: GtpGame, word: str) -> int | None:
-    """The action, legal or not, or None for a move that this board or game does not have.
+def read_vertex(game: GtpGame, word: str) -> Move | None:
+    """The move, legal or not, or None for one that this board or game does not have.
 
     Raises:
       ValueError: if the word is no move in any game.
     """
-    word = word.lower()
-    if word in ("pass", "swap", "swap-pieces", "swap-sides", RESIGN):
-        passes = word == _passing_word(game) or (word == "swap" and isinstance(game, Hex))
-        return game.pass_action if passes and game.has_pass else None
+    word, is_hex = word.lower(), isinstance(game, Hex)
+    if word == RESIGN or (word == SWAP_SIDES and is_hex):
+        return word
+    if word in ("pass", "swap", "swap-pieces", SWAP_SIDES):
+        return game.pass_action if (word != "pass") == is_hex else None
     if not (vertex := re.fullmatch(r"([a-z])([0-9]{1,2})", word)):
         raise ValueError(word)
     column, row = _columns(game).index(vertex[1]), int(vertex[2]) - 1
     return row * game.size + column if game.grid.contains(column, row) else None
+
+
+def mirrored(game: GtpGame, cell: int) -> int:
+    """Where the swap of Hex takes a stone."""
+    row, column = divmod(cell, game.size)
+    return column * game.size + row
 
 
 def _passing_word(game: GtpGame) -> str:

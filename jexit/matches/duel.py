@@ -37,7 +37,7 @@ class Duel:
         self.state: State = jax.device_get(self.game.init() if start is None else start)
         self.moves: list[Move] = []
         self.resigned = False  # the agent has
-        self._agent, self._key = agent, key
+        self.agent, self._key = agent, key
         self._memory = _begin(agent, self.state)
 
     @property
@@ -64,7 +64,7 @@ class Duel:
         `simulations` stands in for a search's own budget, and needs no compilation of its own.
         """
         budget = {} if simulations is None else {"simulations": np.int32(simulations)}
-        action, _, self._memory = self._decide(self._agent, self._memory, **budget)
+        action, _, self._memory = self._decide(self.agent, self._memory, **budget)
         if action is None:
             self.resigned = True
         else:
@@ -82,7 +82,7 @@ class Duel:
             self.moves, self.state, self.resigned = kept, self.moves[own[-1]].before, False
             # The agent hears the game again, so that it remembers nothing of what was taken back.
             positions = [*(move.before for move in kept), self.state]
-            self._memory = _begin(self._agent, positions[0])
+            self._memory = _begin(self.agent, positions[0])
             for move, after in zip(kept, positions[1:], strict=True):
                 self._hear(move.action, after)
         return bool(own)
@@ -101,7 +101,7 @@ class Duel:
 
     def _hear(self, action: int, after: State) -> None:
         if self._memory is not None:
-            self._memory = _advance(self._agent, self._memory, np.int32(action), after)
+            self._memory = _advance(self.agent, self._memory, np.int32(action), after)
 
     def _move_key(self) -> Array:
         return jax.random.fold_in(self._key, len(self.moves))

@@ -27,6 +27,8 @@ def choose():
         print("=\n" * 2**20)
     if behaviour.startswith("says:"):
         return behaviour.removeprefix("says:")
+    if behaviour.startswith("swaps:") and len(taken) == 1 and words == ["white"]:
+        return behaviour.removeprefix("swaps:")  # and, like MoHex, it moves no stone
     points = (f"{column}{row + 1}" for row in range(size) for column in "abcdefgh"[:size])
     taken.append(next(point for point in points if point not in taken))
     return taken[-1].upper()

@@ -19,7 +19,9 @@ import pytest
 import jexit
 from jexit.agents.host import HostAgent
 from jexit.gtp import board as gtp_board
+from jexit.gtp import pace
 from jexit.gtp.engine import serve
+from jexit.gtp.handicap import fixed_points, free_points
 from jexit.gtp.words import read_vertex, write_vertex
 
 KEY = jax.random.key(0)
@@ -80,6 +82,28 @@ def test_an_outside_engine_plays_the_games_that_the_same_rule_plays_in_python(tm
         assert jexit.match(engine, random_agent, KEY, 4, parallel_games=lanes).moves == expected
         assert (log.read_text().count("clear_board") == 4) == (lanes == 1)
         assert log.read_text().endswith("quit\n") and not survivors(log)
+
+
+@pytest.mark.parametrize("word", ["swap-pieces", "swap-sides"])
+def test_after_its_own_swap_or_ours_an_engine_is_sent_the_stones(tmp_path, word):
+    game, log = jexit.make("hex_3_swap"), tmp_path / "log"
+    engine, swap = jexit.make_agent(game, mock(log, f"swaps:{word}")), game.pass_action
+
+    def hears(*moves):
+        state, before = game.init(), len(log.read_text()) if log.exists() else 0
+        for action in moves:
+            state = game.checked_step(state, action)
+        return engine.move(state, list(moves)), log.read_text()[before:].splitlines()
+
+    try:
+        assert hears(3)[0] == swap
+        _, heard = hears(3, swap, 8)
+        assert heard == ["clear_board", "play white b1", "play black c3", "genmove white"]
+        assert hears(3, swap, 8, 0, 7)[1] == ["play black b3", "genmove white"]
+        assert hears()[0] == 0
+        assert hears(0, swap)[1] == ["clear_board", "play white a1", "genmove black"]
+    finally:
+        engine.close()
 
 
 def test_an_engine_hears_the_komi_and_may_resign(jexit_says, tmp_path):
@@ -214,8 +238,87 @@ def test_hex_by_the_protocol():
         play b b3
         final_score -> = B+
         genmove w -> = resign
+        play w a1
+        play w a1 -> ? illegal move
+        final_score -> = B+
+        fixed_handicap 2 -> ? unknown command
         """,
     )
+
+
+@pytest.mark.parametrize("game", ["hex_3", "hex_3_swap"])
+def test_what_a_referee_of_hex_relays(game):
+    converse(
+        game,
+        """
+        play w swap-sides -> ? illegal move
+        play b c1
+        play b swap-pieces -> ? illegal move
+        play w swap-pieces
+        play b a3 -> ? illegal move
+        undo
+        play w swap-sides
+        play w swap-pieces -> ? illegal move
+        play w c1 -> ? illegal move
+        play w a3
+        play b RESIGN
+        undo
+        play b a3 -> ? illegal move
+        """,
+    )
+
+
+def test_the_engine_does_not_answer_a_swap_with_another():
+    said = answers("hex_3_swap", "play b c1\nplay w swap-sides\ngenmove w\nclear_board\n" * 60)
+    assert {answer[2:] for answer in said[2::4]} == {c + r for c in "abc" for r in "123"} - {"c1"}
+
+
+def test_handicaps_and_the_end_of_a_game_on_a_server():
+    converse(
+        "go_5",
+        """
+        fixed_handicap 2 -> ? invalid number of stones
+        place_free_handicap 1 -> ? invalid number of stones
+        place_free_handicap 25 -> ? invalid number of stones
+        set_free_handicap a1 -> ? bad vertex list
+        set_free_handicap a1 b1 A1 -> ? bad vertex list
+        set_free_handicap a1 b1 pass -> ? bad vertex list
+        set_free_handicap a1 b1 f1 -> ? bad vertex list
+        set_free_handicap a1 7 -> ? syntax error
+        set_free_handicap b2 d4
+        undo -> ? cannot undo
+        place_free_handicap 2 -> ? board not empty
+        komi 0
+        play w d4 -> ? illegal move
+        final_score -> = B+25
+        clear_board
+        play w d4
+        set_free_handicap a1 a2 -> ? board not empty
+        play b resign
+        final_status_list alive -> = D4
+        final_status_list dead
+        final_status_list asleep -> ? syntax error
+        kgs-time_settings hourglass 1 -> ? syntax error
+        kgs-game_over
+        """,
+    )
+    placed, _, score = answers("go_5", "place_free_handicap 24\nreg_genmove w\nfinal_score")
+    assert len(set(placed.split()[1:])) == 24 and score == "= B+21.5"
+    resumed = answers("go_5", "play b pass\nplay w pass\nkgs-genmove_cleanup b\n" * 3)
+    assert set(resumed[2::3]) != {"= pass"}
+
+
+def test_fixed_handicaps_are_those_of_the_protocol():
+    def placed(size, count):
+        game = jexit.make(f"go_{size}")
+        return " ".join(sorted(write_vertex(game, point) for point in fixed_points(size, count)))
+
+    assert [placed(9, count) for count in range(2, 10)] == [
+        *("C3 G7", "C3 C7 G7", "C3 C7 G3 G7", "C3 C7 E5 G3 G7", "C3 C5 C7 G3 G5 G7"),
+        *("C3 C5 C7 E5 G3 G5 G7", "C3 C5 C7 E3 E7 G3 G5 G7", "C3 C5 C7 E3 E5 E7 G3 G5 G7"),
+    ]
+    assert (placed(8, 5), placed(7, 5)) == ("C3 C6 F3 F6", "C3 C5 E3 E5")
+    assert free_points(9, 12)[:9] == fixed_points(9, 9)
 
 
 def test_the_search_scores_by_the_komi_that_it_is_given():
@@ -251,16 +354,79 @@ def test_a_clock_cuts_the_search_short(monkeypatch):
         "time_settings 900 0 0": 500,
         "time_settings 900 30 5\ntime_left b 3 2": 90,
         "time_settings 0 1 0": None,
+        "time_settings 0 1.5 1": 90,
+        "time_left b 10": 60,
+        "time_settings 0 2 1\ntime_left b -1 1": 1,
+        "kgs-time_settings absolute 10": 60,
+        "kgs-time_settings canadian 0 10 5": 120,
+        "kgs-time_settings byoyomi 900 2 5\ntime_left b 2 5": 120,
+        "kgs-time_settings byoyomi 10 2 0": 60,
+        "time_settings 10 0 0\nkgs-time_settings none": None,
     }.items():
         answers("hex_3", f"{settings}\ngenmove b", Budgeted)
         assert budgets[-1] == pytest.approx(expected, abs=1)
+
+
+@pytest.fixture
+def slow_trees(monkeypatch):
+    """On a fake clock a search compiles for 20 s, and a move takes longer with a larger tree."""
+    now, compiled, duel = [0.0], set(), gtp_board.Duel
+
+    class SlowDuel(duel):
+        def __init__(self, agent, *arguments, **options):
+            super().__init__(jexit.PolicyAgent(agent.game), *arguments, **options)
+            self.size = agent.num_simulations
+
+        def play_agent(self, simulations=None):
+            now[0] += 20 * (self.size not in compiled) + self.size / 1e5 + simulations / 1e4
+            compiled.add(self.size)
+            super().play_agent()
+
+    for module in gtp_board, pace:
+        monkeypatch.setattr(module, "Duel", SlowDuel)
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+
+    def seconds_by_command(*lines):
+        times = []
+
+        class Answers(io.StringIO):
+            def flush(self):
+                times.append(now[0] - sum(times))
+
+        board = gtp_board.GtpBoard(
+            jexit.make("hex_3"), lambda game: jexit.SearchAgent(game, 100_000), KEY
+        )
+        serve(board, io.BytesIO("\n".join(lines).encode()), Answers())
+        return times, compiled
+
+    return seconds_by_command
+
+
+@pytest.mark.parametrize(
+    ("setting", "allowed", "sizes"),
+    [
+        ("time_settings 5 0 0", 0.5, 1),
+        ("time_left b 5 0", 0.5, 1),
+        ("time_settings 0 5 1", 5, 2),
+        ("time_settings 9000 0 0\ntime_left b 2 0", 0.2, 3),
+    ],
+)
+def test_neither_compiling_nor_a_large_tree_overruns_the_clock(slow_trees, setting, allowed, sizes):
+    times, compiled = slow_trees(setting, "genmove b", "genmove b")
+    assert max(times[-2:]) < allowed < 3 * times[-1] and len(compiled) == sizes
+
+
+def test_setting_up_a_game_compiles_before_any_clock_is_known(slow_trees):
+    times, _ = slow_trees("clear_board", "time_left b 5 0", "genmove b")
+    assert sum(times[1:]) < 0.5
 
 
 @pytest.mark.parametrize("game", ["go_5", "hex_3_swap"])
 def test_every_random_command_gets_one_answer_with_its_number(game):
     draw = random.Random(0)
     names = "play genmove undo clear_board showboard final_score time_left time_settings"
-    words = "b w white a1 b2 c3 c1 e5 z99 pass swap-pieces resign 0 3 -1 1e999 é"
+    names += " fixed_handicap place_free_handicap set_free_handicap kgs-time_settings reg_genmove"
+    words = "b w white a1 b2 c3 c1 e5 z99 pass swap-pieces swap-sides resign byoyomi 0 3 -1 1e999 é"
 
     def command():
         colour, arguments = draw.choice("bw"), draw.choices(words.split(), k=draw.randrange(4))
