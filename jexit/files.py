@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from jexit.text_files import read_text
 
 MAX_JSON_BYTES = 2**26
 MAX_DIGITS = 40  # of a whole number. Python cannot print one of thousands, nor make a float of it.
+_DRAFT = ".jexit-draft-"
 
 
 class JsonSyntaxError(InputError):
@@ -24,14 +26,30 @@ class JsonSyntaxError(InputError):
         self.advice = f"{path}, line {line}: {cause}"
 
 
-def write_text(path: Path, text: str) -> None:
+def draft_in(folder: Path) -> Path:
+    """A name for work in progress that nothing of the user's can have."""
+    return folder / f"{_DRAFT}{uuid.uuid4().hex}"
+
+
+def drafts_in(folder: Path) -> list[Path]:
+    """Those that a process left behind when it was killed."""
+    return list(folder.glob(_DRAFT + "[0-9a-f]" * 32))
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     """Replace the file in one step."""
-    draft = path.with_name(f".{path.name}.draft")
-    with draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    draft = draft_in(path.parent)
+    try:
+        with draft.open("x", encoding=encoding, newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None  # not the draft's name
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def write_json(path: Path, contents: dict[str, Any]) -> None:
@@ -99,6 +117,8 @@ def read_versioned(
 @contextlib.contextmanager
 def exclusive(path: Path) -> Iterator[None]:
     """Hold the lock file `path`, making its folder. The system frees it if the process dies."""
+    if path.is_dir() or (path.is_file() and path.stat().st_size):  # locking would empty it
+        raise InputError(f"{path} is not jexit's, which needs that name for a lock: move it")
     lock = filelock.FileLock(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

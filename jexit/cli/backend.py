@@ -3,7 +3,7 @@
 import contextlib
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jexit.errors import InputError
 
@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from jexit_envs import Game
 
 GAME_HELP = "An id from `jexit games`, pgx:NAME, or your own as FILE.py:NAME or MODULE:NAME."
+MODULE_HELP = "The Flax module or trainer of a run that had your own: FILE.py:NAME or MODULE:NAME."
+MODULES_HELP = (
+    f"{MODULE_HELP} A list with commas has one for each, or nothing where none is needed."
+)
 _MOST_CPU_DEVICES = 16
 
 
@@ -64,7 +68,7 @@ def join_hosts(coordinator: str | None, hosts: int | None, index: int | None) ->
 
 def open_game(name: str) -> "Game":
     """The game that the user typed, which may import their code. Never pass a stored name."""
-    from jexit.cli.own_games import import_game
+    from jexit.cli.own_code import import_game
     from jexit_envs import make
 
     if name.lower().endswith(".py"):
@@ -76,3 +80,24 @@ def open_game(name: str) -> "Game":
         return make(name)
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def open_module(name: str | None, game: "Game", seed: int = 0) -> Any:
+    """The module or trainer that the user typed, if any. Never pass a stored name."""
+    if not name:
+        return None
+    from jexit.cli.own_code import import_network
+
+    source, colon, member = name.rpartition(":")
+    if name.lower().endswith(".py") or not colon:
+        source, member = name, ""
+    return import_network(source, member, game, seed)
+
+
+def open_modules(names: str | None, game: "Game", count: int) -> list[Any]:
+    """One for each of `count` agents or runs, from one name for all or a list with commas."""
+    words = [word.strip() for word in (names or "").split(",")]
+    if len(words) not in (1, count):
+        raise InputError(f"--module has {len(words)} names: give one, or {count} with commas")
+    opened = {word: open_module(word, game) for word in dict.fromkeys(words)}
+    return [opened[word] for word in words] * (count // len(words))

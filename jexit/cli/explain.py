@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from jexit.cli.backend import GAME_HELP, open_game, start_jax
-from jexit.errors import InputError
+from jexit.cli.backend import GAME_HELP, MODULE_HELP, open_game, open_module, start_jax
 from jexit.methods.config import MAX_SEED
 from jexit.options import Options, argument, option
 
@@ -20,21 +19,21 @@ class Explain(Options):
     top: int = option(12, "How many patterns to show.", 1, 10**5)
     seed: int = option(0, "The seed of the games that measure the patterns.", 0, MAX_SEED)
     out: Path | None = option(None, "Also write an HTML file.")
+    module: str | None = option(None, MODULE_HELP)
 
     def run(self) -> None:
-        game = open_game(self.game)
-        if self.out is not None and self.out.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--out must end in .html, not {self.out}")
-        if self.out is not None and not self.out.parent.is_dir():
-            raise InputError(f"cannot write {self.out}: there is no folder {self.out.parent}")
-        start_jax(cores_as_devices=False)
-        from jexit import files
         from jexit.pages import html
-        from jexit.runs.explain import explain
+        from jexit.pages.page_files import require_page_name, write_page
 
-        found = explain(game, self.agent, self.moves, move=self.move, top=self.top, seed=self.seed)
+        game = open_game(self.game)
+        if self.out is not None:
+            require_page_name(self.out)
+        start_jax(cores_as_devices=False)
+        from jexit.runs.explain import explain, named_policy
+
+        policy = named_policy(game, self.agent, open_module(self.module, game))
+        found = explain(game, policy, self.moves, move=self.move, top=self.top, seed=self.seed)
         if self.out is not None:
             summary = [f"After {self.moves}."] if self.moves else []
-            page = html.page(f"{game.id}: {self.agent}", summary, found.sections())
-            files.write_text(self.out, page)
+            write_page(self.out, html.page(f"{game.id}: {self.agent}", summary, found.sections()))
         print(found)

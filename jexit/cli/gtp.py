@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 
-from jexit.cli.backend import open_game, start_jax
+from jexit.cli.backend import MODULE_HELP, open_game, open_module, start_jax
 from jexit.methods.config import MAX_SEED
 from jexit.options import Options, argument, option
 
@@ -18,6 +18,7 @@ class Gtp(Options):
         None, "For each move of a search, or fewer if the clock demands; by default 400.", 1, 2**21
     )
     seed: int = option(0, "The seed of every random choice.", 0, MAX_SEED)
+    module: str | None = option(None, MODULE_HELP)
 
     def run(self) -> None:
         start_jax(cores_as_devices=False)
@@ -28,9 +29,10 @@ class Gtp(Options):
         from jexit.gtp.engine import serve
         from jexit.runs.agent_names import make_agent
 
+        module = open_module(self.module, game)
         board = GtpBoard(
             game,
-            lambda sized: make_agent(sized, self.agent, self.simulations),
+            lambda sized: make_agent(sized, self.agent, self.simulations, module=module),
             jax.random.key(self.seed),
         )
         serve(board, sys.stdin.buffer, sys.stdout)

@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if not is_out_of_memory(error):
             raise
-        print(f"jexit: {describe_shortage(error)}", file=sys.stderr)
+        print(f"jexit: {describe_shortage(error, words[0])}", file=sys.stderr)
         return 2
     return 0
 

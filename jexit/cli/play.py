@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from jexit.cli.backend import GAME_HELP, open_game, start_jax
+from jexit.cli.backend import GAME_HELP, MODULE_HELP, open_game, open_module, start_jax
 from jexit.cli.match import AGENT_HELP
 from jexit.cli.signals import endings_as_interrupts
 from jexit.errors import InputError
@@ -33,6 +33,7 @@ class Play(Options):
     seed: int | None = option(None, "Of the deal and the agent; by default a new one.", 0, MAX_SEED)
     out: Path | None = option(None, "Save the moves in this new file, which may be .sgf or .pdn.")
     svg: Path | None = option(None, "Save the game as an animation in this new file.")
+    module: str | None = option(None, MODULE_HELP)
 
     def run(self) -> None:
         if self.svg is not None and self.svg.suffix.lower() != ".svg":
@@ -53,7 +54,8 @@ class Play(Options):
             require_writable(game, path)
         seed = secrets.randbelow(MAX_SEED) if self.seed is None else self.seed
         seat = {"first": 0, "second": 1, "random": seed % 2}[self.seat]
-        agent = adviser = make_agent(game, self.agent, self.simulations)
+        module = open_module(self.module, game)
+        agent = adviser = make_agent(game, self.agent, self.simulations, module=module)
         if self.agent.lower() == "random":
             adviser = make_agent(
                 game, "oos" if game.hidden_information else "uct", self.simulations

@@ -3,30 +3,31 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from jexit.cli.backend import open_game, start_jax
+from jexit.cli.backend import MODULES_HELP, open_game, open_modules, start_jax
 from jexit.errors import InputError
 from jexit.options import Options, argument, option
+from jexit.pages.page_files import require_page_name
 
 
 @dataclass(frozen=True)
 class Report(Options):
-    """Write the HTML report of a run, of several seeds, or of a tournament."""
+    """Write the HTML report of a run, of several to compare, or of a tournament."""
 
     paths: tuple[Path, ...] = argument("Run folders, or one tournament's folder or CSV file.")
     out: Path | None = option(None, "The file to write; by default the run's or tournament's own.")
-
     game: str | None = option(None, "A run's game, if it is your own: FILE.py:NAME or MODULE:NAME.")
+    module: str | None = option(None, MODULES_HELP)
 
     def run(self) -> None:
         if not self.paths:
             raise InputError("give a run folder: jexit report DIR")
         if len(self.paths) > 1 and self.out is None:
             raise InputError("a report of several runs belongs to none of them: give --out FILE")
-        if self.out is not None and self.out.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--out must end in .html, not {self.out}")
+        if self.out is not None:
+            require_page_name(self.out)
         start_jax(cores_as_devices=False)
+        from jexit.runs.load import load, load_with
         from jexit.runs.report.page import write_run_report
-        from jexit.runs.run import StoredRun
         from jexit.tournaments.report import write_tournament_report
         from jexit.tournaments.tournament import read_tournament, results_path
 
@@ -37,5 +38,9 @@ class Report(Options):
         else:
             out = self.out or first / "report.html"
             game = None if self.game is None else open_game(self.game)
-            write_run_report([StoredRun(path, game) for path in self.paths], out)
+            runs = [load(path, game=game) for path in self.paths]
+            if self.module is not None:
+                modules = open_modules(self.module, runs[0].game, len(runs))
+                runs = [load_with(r.folder, game, m) for r, m in zip(runs, modules, strict=True)]
+            write_run_report(runs, out)
         print(out)

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from jexit.cli.arguments import Parser, add_field, describe, flag
-from jexit.cli.backend import GAME_HELP, join_hosts, open_game, start_jax
+from jexit.cli.backend import GAME_HELP, join_hosts, open_game, open_module, start_jax
+from jexit.errors import InputError
 from jexit.methods.registry import CONFIGS, method_name
 from jexit.options import Options, argument, option
 from jexit.runs.options import method_and_options
@@ -24,6 +25,7 @@ class Train(Options):
     config: Path | None = option(None, "A TOML file of the options below. Flags override it.")
     out: Path | None = option(None, "The run's folder; by default runs/GAME.")
     resume: bool = option(False, "Go on from the folder's last checkpoint.")
+    module: str | None = option(None, "Your own Flax module to train: FILE.py:NAME or MODULE:NAME.")
     devices: int | None = option(None, "How many to use; by default all.", 1, 2**20)
     coordinator: str | None = option(
         None, "To train on several hosts: ADDRESS:PORT of the first, or `auto` in a cluster."
@@ -39,6 +41,10 @@ class Train(Options):
         from jexit.runs.report.summary import summarize
         from jexit.runs.train import train
 
+        module = open_module(self.module, game, options.get("seed", 0))
+        if hasattr(module, "policy_names"):
+            raise InputError(f"{self.module} is a trainer: give it to jexit.train, in Python")
+        options |= {"module": module}
         run = train(
             game, self.out, method=method, resume=self.resume, devices=self.devices, **options
         )

@@ -11,7 +11,7 @@ from jax.sharding import Mesh
 from jexit.agents.agent import Agent
 from jexit.agents.host import HostAgent
 from jexit.errors import require_count
-from jexit.hardware.devices import DeviceGroup, suitable_devices
+from jexit.hardware.devices import ONE_DEVICE, SHARED, DeviceGroup, suitable_devices
 from jexit.hardware.lanes import busy_lanes
 from jexit.hardware.memory import require_memory, side_by_side, size_in_bytes
 from jexit_envs.core.game import first_positions
@@ -35,6 +35,16 @@ def num_lanes(games: int, most: int | None) -> int:
 
 def devices_for(lanes: int) -> DeviceGroup:
     return DeviceGroup.of(suitable_devices(lanes), lanes)
+
+
+def on_devices(agent: Any, devices: DeviceGroup = ONE_DEVICE) -> Any:
+    """The agent with its arrays on every device, so that no move has to fetch them."""
+    place = devices.shardings(SHARED) if devices.count > 1 else None
+
+    def put(leaf: Any) -> Any:
+        return jax.device_put(leaf, place) if isinstance(leaf, np.ndarray | jax.Array) else leaf
+
+    return jax.tree.map(put, agent)
 
 
 def memory_bytes(agent: Agent, lanes: int) -> int:

@@ -17,6 +17,7 @@ from jexit.agents.faults import Verdict
 from jexit.agents.host import HostAgent
 from jexit.hardware.devices import SHARED, SPLIT, DeviceGroup
 from jexit.hardware.memory import size_in_bytes, unchecked
+from jexit.matches.batches import on_devices
 from jexit.matches.referee import NOBODY, Referee
 from jexit_envs.core.game import State, select
 from jexit_envs.xla.backends import backend
@@ -62,6 +63,7 @@ class CompiledPlayer:
     def __init__(
         self, agent: Agent, devices: DeviceGroup, states: State, key: Array, seconds: list[float]
     ) -> None:
+        agent = on_devices(agent, devices)
         self._agent, self._devices, self._key, self._seconds = agent, devices, key, seconds
         with unchecked():  # the match has checked, for both agents together
             self._memory = _start(devices, agent, states)

@@ -1,4 +1,4 @@
-"""95% intervals: across seeds by the bootstrap, and for the win rate of one match."""
+"""95% intervals: across seeds by the bootstrap, and for the results of one match."""
 
 import math
 from statistics import NormalDist
@@ -41,6 +41,31 @@ def score_interval(wins: int, draws: int, losses: int) -> tuple[float, float]:
     games = int(wins + draws + losses)
     win, loss = int(wins) / games, int(losses) / games
     return (1 + _lowest_margin(win, loss, games)) / 2, (1 - _lowest_margin(loss, win, games)) / 2
+
+
+def return_interval(returns: np.ndarray, lowest: float, highest: float) -> tuple[float, float]:
+    """(low, high): a 95% interval for the mean of a match's `returns`, which lie in that range.
+
+    This is Student's, over the pairs of games, since the two of a pair share their luck.
+    """
+    mean, pairs = float(returns.mean()), np.arange(len(returns)) // 2
+    lowest, highest = min(lowest, float(returns.min())), max(highest, float(returns.max()))
+    deviations = np.bincount(pairs, returns - mean)
+    count = len(deviations)
+    if count < 2 or np.allclose(deviations, 0):
+        unseen = 1 - 0.025 ** (1 / count)  # the share of other pairs that could have been missed
+        return mean + unseen * (lowest - mean), mean + unseen * (highest - mean)
+    error = math.sqrt(deviations @ deviations * count / (count - 1)) / len(returns)
+    reach = _student_95(count - 1) * error
+    return max(mean - reach, lowest), min(mean + reach, highest)
+
+
+def _student_95(freedom: int) -> float:
+    """Student's quantile: exact for few degrees of freedom, and then by Fisher's expansion."""
+    if freedom <= 4:
+        return (12.706, 4.303, 3.182, 2.776)[freedom - 1]
+    z = Z_95
+    return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
 
 
 def _lowest_margin(win: float, loss: float, games: int) -> float:

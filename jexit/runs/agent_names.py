@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from jexit.agents.agent import Agent, PolicyAgent, SearchAgent
 from jexit.agents.flat import FlatAgent
@@ -11,7 +11,8 @@ from jexit.agents.oos import OOSAgent
 from jexit.agents.policy_files import pretrained_file, read_policy_file
 from jexit.errors import InputError, suggest
 from jexit.gtp.agent import gtp_agent
-from jexit.runs.load import load
+from jexit.matches.batches import on_devices
+from jexit.runs.load import load, load_with, takes
 from jexit.search.mcts.rules import GRAVE
 from jexit_envs import Game
 
@@ -38,12 +39,15 @@ class RunName(NamedTuple):
         return "".join(mark + part for mark, part in marks if part is not None)
 
 
-def make_agent(game: Game, name: str, simulations: int | None = None) -> Agent:
+def make_agent(
+    game: Game, name: str, simulations: int | None = None, *, module: Any = None
+) -> Agent:
     """`random`, `uct`, `grave`, `flat`, `flat-ucb`, `oos`, or one that has learnt.
 
     Those are `pretrained`, a policy file `FILE.json` and a run `FOLDER[@CHECKPOINT]`. Each
     searches, or with `:POLICY` plays by that policy alone. A search has `simulations` for each
-    move: by default 400, or 10,000 with hidden information.
+    move: by default 400, or 10,000 with hidden information. A run of your own module or trainer
+    needs that again, as `module`; other agents ignore it.
 
     `gtp:COMMAND` is an outside engine for Go or Hex. That command is run, so never pass a name
     that you do not trust.
@@ -53,7 +57,7 @@ def make_agent(game: Game, name: str, simulations: int | None = None) -> Agent:
     if simulations is None:
         simulations = 10_000 if game.hidden_information else 400
     if from_file := _FILE_NAME.fullmatch(name):
-        return _file_agent(game, from_file["source"], from_file["policy"], simulations)
+        return on_devices(_file_agent(game, from_file["source"], from_file["policy"], simulations))
     parsed = parse_run_name(name)
     if parsed is None:
         return _BUILT_IN[name.lower()](game, simulations)
@@ -61,9 +65,15 @@ def make_agent(game: Game, name: str, simulations: int | None = None) -> Agent:
         raise InputError(f"{name} is several agents, which only a tournament takes")
     checkpoint = None if parsed.checkpoint is None else int(parsed.checkpoint)
     policy = parsed.policy and parsed.policy.lower()
-    return load(parsed.folder, game=game).agent(
+    return load_with(parsed.folder, game, module).agent(
         policy, checkpoint=checkpoint, simulations=simulations
     )
+
+
+def needs_own_code(name: str, module: Any) -> bool:
+    """Whether `make_agent` would use the `module`."""
+    parsed = None if module is None else parse_run_name(name)
+    return parsed is not None and takes(load(parsed.folder), module)
 
 
 def expand_checkpoints(game: Game, name: str) -> list[str]:

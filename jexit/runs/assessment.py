@@ -158,7 +158,10 @@ def _key(trainer: Trainer, games_trained: int) -> jax.Array:
 
 def _reversed(stored: dict[str, Any]) -> dict[str, Any]:
     """A stored match from its second agent's side."""
-    return {name: part for name, part in stored.items() if name != "first_game"} | {
+    kept = {name: part for name, part in stored.items() if name != "first_game"}
+    if "return_interval" in stored:
+        kept["return_interval"] = [-end for end in reversed(stored["return_interval"])]
+    return kept | {
         "first": stored["second"],
         "second": stored["first"],
         "wins": stored["losses"],

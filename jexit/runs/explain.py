@@ -1,6 +1,7 @@
 """`explain`: from an agent, a run or a policy to its `Explanation`."""
 
 import os
+from typing import Any
 
 from jexit.errors import InputError, require_count
 from jexit.explanations.explanation import TOP, Explanation
@@ -8,7 +9,7 @@ from jexit.policies.interface import Policy
 from jexit.policies.patterns.linear import BoundPatterns
 from jexit.records.move_lists import parse_moves
 from jexit.runs.agent_names import make_agent, parse_run_name
-from jexit.runs.load import load
+from jexit.runs.load import load_with
 from jexit.runs.run import StoredRun
 from jexit_envs.core.game import Game, State
 
@@ -40,7 +41,7 @@ def explain(
 
 def _policy_of(game: Game, agent: StoredRun | Policy | str | os.PathLike[str]) -> Policy:
     if isinstance(agent, str | os.PathLike):
-        return _named_policy(game, os.fspath(agent))
+        return named_policy(game, os.fspath(agent))
     if isinstance(agent, StoredRun | BoundPatterns) and agent.game != game:
         raise InputError(f"the policy plays {agent.game.id}, not {game.id}")
     if isinstance(agent, StoredRun):
@@ -50,7 +51,7 @@ def _policy_of(game: Game, agent: StoredRun | Policy | str | os.PathLike[str]) -
     return agent
 
 
-def _named_policy(game: Game, name: str) -> Policy:
+def named_policy(game: Game, name: str, module: Any = None) -> Policy:
     parsed = parse_run_name(name)
     if parsed is None or parsed.checkpoint == "all":
         agent = make_agent(game, name)
@@ -58,5 +59,5 @@ def _named_policy(game: Game, name: str) -> Policy:
             return policy
         raise InputError(f"{name} has learnt no policy to explain: give the folder of a run")
     checkpoint = None if parsed.checkpoint is None else int(parsed.checkpoint)
-    run = load(parsed.folder, game=game)
+    run = load_with(parsed.folder, game, module)
     return run.policy(parsed.policy and parsed.policy.lower(), checkpoint=checkpoint)

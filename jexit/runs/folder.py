@@ -62,10 +62,9 @@ class RunFolder:
 
     def require_renaming(self) -> None:
         """Refuse a folder in which no checkpoint could be put in place, as on some mounts."""
-        before, after = self.path / ".probe", self.path / ".probe-renamed"
+        before, after = files.draft_in(self.path), files.draft_in(self.path)
         try:
-            shutil.rmtree(after, ignore_errors=True)
-            before.mkdir(exist_ok=True)
+            before.mkdir()
             files.write_text(before / "file", "")
             before.rename(after)
         except OSError as error:
@@ -135,8 +134,9 @@ class RunFolder:
 
     def save_checkpoint(self, state: Any, **record: Any) -> None:
         """A checkpoint appears whole, by the renaming of its folder, or not at all."""
-        draft = self._checkpoints / ".draft"
-        shutil.rmtree(draft, ignore_errors=True)
+        for stale in files.drafts_in(self._checkpoints):
+            shutil.rmtree(stale, ignore_errors=True)
+        draft = files.draft_in(self._checkpoints)
         draft.mkdir(parents=True)
         parts = {"variables": state.variables, "state": state}
         digests = {name: save_arrays(draft / name, to_stored(part)) for name, part in parts.items()}

@@ -34,10 +34,24 @@ def load(
     module: Module | None = None,
     trainer: Any = None,
 ) -> Run:
-    """Open a run folder. It holds no code, so pass a `game`, `module` or `trainer` of yours again.
+    """Open a run folder. Its metrics and results need nothing else.
 
-    A trainer brings its game and module. Losses, weights, experts and optimisers are not needed.
+    It holds no code, so for its policies and agents pass a `game`, `module` or `trainer` of yours
+    again. A trainer brings its game and module. Losses, weights, experts and optimisers are not
+    needed.
     """
-    run = Run(folder, game, module, trainer)
-    run.require_parts()
-    return run
+    return Run(folder, game, module, trainer)
+
+
+def load_with(folder: str | os.PathLike[str], game: Game | None, own: Any) -> Run:
+    """`load`, given `own` only if the run takes it."""
+    run = load(folder, game=game)
+    if not takes(run, own):
+        return run
+    return load(folder, game=game, **{"module" if isinstance(own, Module) else "trainer": own})
+
+
+def takes(run: Run, own: Any) -> bool:
+    """Whether the run had a part of the user's that `own`, a module or a trainer or None, brings."""
+    parts = ["module"] if isinstance(own, Module) else ["module", "trainer"]
+    return own is not None and any(part in run.settings["custom"] for part in parts)

@@ -1,5 +1,6 @@
 """A stretch of training: steps, discovery, checkpoints and the closing matches."""
 
+import hashlib
 import math
 import time
 from collections.abc import Callable
@@ -12,8 +13,10 @@ import numpy as np
 from jexit.errors import InputError
 from jexit.hardware.memory import unchecked
 from jexit.learning.keys import with_keys, without_keys
+from jexit.methods.own_trainer import is_built_in
 from jexit.methods.trainer import Stage, Trainer
 from jexit.progress import Bar
+from jexit.ratings.returns import lead
 from jexit.runs import hosts
 from jexit.runs.arrays import TooLarge
 from jexit.runs.assessment import assess, closing_matches, headlines
@@ -29,10 +32,15 @@ class Training:
         self.store, self.trainer, self.config = store, trainer, trainer.config
         self.shapes = trainer.state_shapes()
         self.state: Any = None
-        self.games, self.steps, self.seconds = hosts.on_leader(self._restore)
-        if self.steps:
-            shared = hosts.share_arrays(self.state, without_keys(self.shapes))
-            self.state = with_keys(shared, self.shapes)
+        self.program: str | None = None  # tells runs apart that differ in the user's own code
+        self._open_last_checkpoint()
+
+    def take_over(self, state: Any, bar: Bar) -> None:
+        """Save a state from the user's own loop, and go on from the copy: steps use theirs up."""
+        self.state, self.games, stages = state, int(state.games), self.trainer.stages
+        stage = next((each for each in stages if self.games <= each.end), stages[-1])
+        bar.say(self._checkpoint(stage, time.monotonic() - self.seconds))
+        self._open_last_checkpoint()
 
     def train(self, bar: Bar, on_step: Callable[[dict[str, Any]], object] | None = None) -> None:
         trainer = self.trainer
@@ -82,7 +90,10 @@ class Training:
         )
         with unchecked():  # the trainer has checked its memory as a whole
             # Ahead of time, so that a state from the host or the disk cannot trace it again.
-            step = jitted.lower(self.shapes).compile(WIDE_VECTORS)
+            lowered = jitted.lower(self.shapes)
+            step = lowered.compile(WIDE_VECTORS)
+            if trainer.own_parts or not is_built_in(trainer):
+                self.program = hashlib.sha256(lowered.as_text().encode()).hexdigest()[:16]
             if self.state is None:
                 init = jax.jit(
                     lambda: trainer.init(jax.random.key(self.config.seed)), out_shardings=placement
@@ -91,8 +102,14 @@ class Training:
                 self.games = int(self.state.games)
         return step
 
-    def _restore(self) -> tuple[int, int, float]:
-        """Load the last checkpoint's state, and give its games, steps and seconds."""
+    def _open_last_checkpoint(self) -> None:
+        found, self.games, self.steps, self.seconds = hosts.on_leader(self._restore)
+        if found:
+            shared = hosts.share_arrays(self.state, without_keys(self.shapes))
+            self.state = with_keys(shared, self.shapes)
+
+    def _restore(self) -> tuple[bool, int, int, float]:
+        """Load the last checkpoint's state. Gives whether it exists, its games, steps and seconds."""
         games, steps, seconds = 0, 0, 0.0
         if checkpoints := self.store.checkpoints():
             games = checkpoints[-1]
@@ -105,7 +122,7 @@ class Training:
                 raise InputError(f"{damage}; {self._way_round(checkpoints)}") from damage
             steps, seconds = record["steps"], record["seconds"]
         self.store.rewind_metrics(steps)
-        return games, steps, seconds
+        return bool(checkpoints), games, steps, seconds
 
     def _way_round(self, checkpoints: list[int]) -> str:
         """What can be done when the last of them is damaged."""
@@ -125,13 +142,17 @@ class Training:
             evaluation = assess(self.trainer, state)
             seconds = time.monotonic() - started
             self.store.save_checkpoint(
-                state, steps=self.steps, seconds=seconds, evaluation=evaluation
+                state,
+                steps=self.steps,
+                seconds=seconds,
+                program=self.program,
+                evaluation=evaluation,
             )
             return evaluation
 
         evaluation = hosts.on_leader(save)
         shown = headlines(evaluation, self.trainer.headlines)
-        parts = [f"{m['first']} v {m['second']} {m['win_rate']:.0%}" for m in shown]
+        parts = [f"{m['first']} v {m['second']} {lead(m, 0)}" for m in shown]
         parts += [f"NashConv {evaluation['nash_conv']:.3f}"] if "nash_conv" in evaluation else []
         where = f" ({stage.name})" * (len(self.trainer.stages) > 1)
         seconds = time.monotonic() - started

@@ -44,7 +44,7 @@ def make_plan(store: RunFolder, request: Request, parts: dict[str, Any]) -> Plan
     game, options, most_devices = request.game, request.options, None
     if request.resume:
         stored = store.read_settings()
-        require_kind(store.path, stored, game.id, request.method)
+        require_kind(store.path, stored, game, request.method)
         if stored["trainer"] or stored["method"] not in CONFIGS:
             raise InputError(
                 f"{store.path} was started with a trainer of your own: resume it with "

@@ -48,7 +48,7 @@ class StoredRun:
         self._game = game if self._given is None else self._given.game
         if self._game is not None:
             method = self._given.name if self._given else None
-            require_kind(self.folder, self.settings, self._game.id, method)
+            require_kind(self.folder, self.settings, self._game, method)
         if self.method not in CONFIGS and not self.settings["trainer"]:
             raise InputError(f"{self.folder / 'run.json'} is damaged: no method {self.method!r}")
         kind = type(self._given.config) if self._given else CONFIGS.get(self.method, TrainConfig)
@@ -99,9 +99,10 @@ class StoredRun:
         """Refuse a run whose game or module was the user's, and has not been given again."""
         if "module" in self.settings["custom"] and self._module is None and not self._given:
             raise InputError(
-                f"{self.folder} trained a module of your own: pass it again as `module=`"
+                f"{self.folder} trained a module of your own: give it again, as jexit.load(folder, "
+                "module=...) or on the command line as --module FILE.py:NAME"
             )
-        require_kind(self.folder, self.settings, self.game.id, None)
+        require_kind(self.folder, self.settings, self.game, None)
 
     @property
     def seconds(self) -> float:
@@ -156,9 +157,8 @@ class StoredRun:
         write_policies(path, patterns, self._command(), search)
 
     def _for_jax(self, checkpoint: int | None) -> Any:
-        """The variables as JAX's arrays, since a user's policy may index them by traced states."""
-        variables = self.variables(checkpoint)
-        return jax.tree.map(jnp.asarray, variables) if self._given else variables
+        """The variables as JAX's arrays, which stay on the device and take traced indices."""
+        return jax.tree.map(jnp.asarray, self.variables(checkpoint))
 
     def _command(self) -> str:
         """What trains this run again, on as many devices."""
@@ -181,7 +181,7 @@ class StoredRun:
             if self.method not in CONFIGS or not isinstance(needed, list) or what in needed:
                 raise InputError(
                     f"the {what} of {self.folder} needs its trainer, {own.get('class')}: open it "
-                    "with jexit.load(folder, trainer=...)"
+                    "with jexit.load(folder, trainer=...), or name it as --module FILE.py:NAME"
                 )
 
     @functools.cached_property

@@ -1,5 +1,6 @@
 """What run.json says of a trainer, and whether another may go on with its run."""
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -12,8 +13,11 @@ from jexit.errors import InputError
 from jexit.methods.config import TrainConfig
 from jexit.methods.own_trainer import class_name, is_built_in, needed_for
 from jexit.methods.trainer import Trainer
+from jexit.policies.patterns.go_patterns import GoPatternPolicy
+from jexit.policies.patterns.linear import PatternPolicy
+from jexit.runs.behaviour import behaviour_of, digests_of, is_own, require_behaviour
 from jexit.version import __version__, versions
-from jexit_envs import Game
+from jexit_envs import Game, make
 
 _TOLERANCE = 1e-4  # of a fingerprint, for another machine's rounding
 
@@ -46,11 +50,6 @@ class Outline(NamedTuple):
         )
 
 
-def is_own(game: Game) -> bool:
-    """Whether its rules are the user's, whatever its id."""
-    return not type(game).__module__.startswith("jexit_envs.")
-
-
 def settings_of(trainer: Trainer, config: TrainConfig) -> dict[str, Any]:
     """In JSON's types."""
     custom, own_class = list(trainer.own_parts), {}
@@ -58,15 +57,19 @@ def settings_of(trainer: Trainer, config: TrainConfig) -> dict[str, Any]:
         custom.append("trainer")
         own_class = {"class": class_name(trainer), "needed_for": needed_for(trainer)}
     losses, weights = trainer.objective.fingerprints() if trainer.objective else ({}, None)
+    module = getattr(trainer, "module", None)
+    observed = not isinstance(module, PatternPolicy | GoPatternPolicy)
     settings = {
         "jexit": __version__,
         "versions": versions(),
         "game": trainer.game.id,
         "own_game": is_own(trainer.game),
+        "behaviour": behaviour_of(trainer.game, observed=observed),
         "method": trainer.name,
         "devices": trainer.device_count,
         "prng": jax.config.values["jax_default_prng_impl"],
         "custom": custom,
+        "module": type(module).__name__ if module is not None and "module" in custom else None,
         "losses": losses,
         "weights": weights,
         "trainer": own_class,
@@ -91,18 +94,29 @@ def stored_config(folder: Path, settings: dict[str, Any], kind: type[TrainConfig
         raise InputError(f"{folder / 'run.json'} is damaged: {error}") from None
 
 
-def require_kind(folder: Path, stored: dict[str, Any], game_id: str, method: str | None) -> None:
-    if game_id != stored["game"]:
-        raise InputError(f"{folder} is a run of {stored['game']}, not of {game_id}")
+def require_kind(folder: Path, stored: dict[str, Any], game: Game, method: str | None) -> None:
+    if game.id != stored["game"]:
+        raise InputError(f"{folder} is a run of {stored['game']}, not of {game.id}")
     if method not in (None, stored["method"]):
         raise InputError(f"{folder} was trained by the method {stored['method']}, not {method}")
+    behaviour = stored.get("behaviour")
+    if stored.get("own_game") is False and is_own(game):  # it has taken a built-in game's id
+        with contextlib.suppress(ValueError):
+            behaviour = digests_of(make(game.id))
+    require_behaviour(game, behaviour, folder)
+
+
+def is_same_fingerprint(first: Any, second: Any) -> bool:
+    """Of two losses or weights. One that is not known differs from none."""
+    known = isinstance(first, float) and isinstance(second, float)
+    return not known or math.isclose(first, second, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
 
 
 def resumed_settings(
     folder: Path, stored: dict[str, Any], wanted: dict[str, Any], trainer: Trainer
 ) -> dict[str, Any]:
     """The settings to go on with, if those `wanted` differ only in what resuming may change."""
-    require_kind(folder, stored, wanted["game"], wanted["method"])
+    require_kind(folder, stored, trainer.game, wanted["method"])
     if wanted["losses"].keys() != stored["losses"].keys():
         own = ", ".join(map(repr, stored["losses"]))
         raise InputError(
@@ -111,13 +125,15 @@ def resumed_settings(
         )
     if wanted["custom"] != stored["custom"]:
         own = " and ".join(map(str, stored["custom"])) or "no " + " or ".join(wanted["custom"])
-        raise InputError(f"{folder} was started with {own} of your own: resume it with the same")
+        how = ", as `module=` or --module FILE.py:NAME" * (stored["custom"] == ["module"])
+        raise InputError(
+            f"{folder} was started with {own} of your own: resume it with the same{how}"
+        )
     if (own := stored["trainer"].get("class")) != wanted["trainer"].get("class"):
         raise InputError(f"{folder} was started with the trainer {own}: resume it with the same")
     pairs = {f"loss {n!r}": (x, wanted["losses"][n]) for n, x in stored["losses"].items()}
     for what, pair in (pairs | {"`weights`": (stored.get("weights"), wanted["weights"])}).items():
-        known = all(isinstance(number, float) for number in pair)
-        if known and not math.isclose(*pair, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE):
+        if not is_same_fingerprint(*pair):
             raise InputError(
                 f"the {what} of {folder} gave other numbers than the one now given: resume it with "
                 "the same losses and weights, or start another run"

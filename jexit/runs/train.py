@@ -14,17 +14,20 @@ from jexit.errors import InputError, require_count, require_local
 from jexit.learning.objective import Loss, Weights
 from jexit.methods.config import TrainConfig
 from jexit.methods.own_trainer import adopt, is_built_in, require_sound
+from jexit.methods.states import require_state
 from jexit.methods.trainer import Trainer
+from jexit.pages.page_files import require_replaceable
 from jexit.policies.networks.flax_modules import Module
 from jexit.progress import progress_bar
 from jexit.runs import hosts
+from jexit.runs.behaviour import is_own
 from jexit.runs.folder import RunFolder
 from jexit.runs.load import Run, load
 from jexit.runs.loop import Training
 from jexit.runs.options import Config, method_and_options
 from jexit.runs.plan import Plan, Request, make_plan, make_trainer
 from jexit.runs.report.page import write_run_report
-from jexit.runs.settings import is_own, resumed_settings, settings_of
+from jexit.runs.settings import resumed_settings, settings_of
 from jexit_envs import Game, make
 from jexit_envs.check import check_rules
 
@@ -36,6 +39,7 @@ def train(
     method: str | None = None,
     config: Config | None = None,
     resume: bool = False,
+    state: Any = None,
     module: Module | None = None,
     optimizer: optax.GradientTransformation | None = None,
     losses: Mapping[str, Loss] | None = None,
@@ -57,6 +61,8 @@ def train(
         `exit-oos`, that for games with secrets.
       config: a method's config, a dictionary of options or a TOML file. `options` override it.
       resume: go on from the last checkpoint in `out`, with the options stored there.
+      state: from a loop of your own with the same trainer. It becomes a checkpoint, and training
+        goes on from there if it has fewer than `games`.
       module, optimizer: your own Flax module, Linen or NNX, and optax optimiser.
       losses: by policy, `loss(logits, batch)`, which gives float[n] for an `Experience` [n].
       weights: `weights(batch)`, float[n], by which the losses of each position are multiplied.
@@ -97,7 +103,7 @@ def train(
             trainer = _own_trainer(game, chosen, options)
             store, recorded = _store(trainer.game, out), trainer.config.as_recorded(trainer.game)
             hosts.require_agreement((trainer.game, trainer.name, trainer.config, resume))
-        _run(store, trainer, recorded, resume, on_step, progress and hosts.is_leader())
+        _run(store, trainer, recorded, resume, state, on_step, progress and hosts.is_leader())
     return load(store.path, trainer=trainer) if hosts.is_leader() else None
 
 
@@ -121,6 +127,7 @@ def _run(
     trainer: Trainer,
     config: TrainConfig,
     resume: bool,
+    state: Any,
     on_step: Any,
     progress: bool,
 ) -> None:
@@ -128,12 +135,18 @@ def _run(
 
     def claim_folder() -> dict[str, Any]:
         """The settings to train with. Nothing is written before all of them are found good."""
+        if not resume:
+            store.require_unused()
+            _require_lawful(trainer.game)
         settings = settings_of(trainer, config)
         if resume:
             settings = resumed_settings(store.path, store.read_settings(), settings, trainer)
-        else:
-            store.require_unused()
-            _require_lawful(trainer.game)
+            require_replaceable(store.report)
+        if state is not None and int(state.games) <= max(store.checkpoints(), default=-1):
+            raise InputError(
+                f"{store.path} has got as far as the {int(state.games):,} games of `state` "
+                "already: leave that out, or choose another folder"
+            )
         held.enter_context(files.exclusive(store.lock))
         if not resume:
             store.require_unused()  # again, now that no other process can be starting one
@@ -146,12 +159,17 @@ def _run(
             training.close(run, bar)
         write_run_report([run], store.report)
 
+    if state is not None:
+        state = hosts.collect(state)
+        require_state(state, trainer.state_shapes())
     with contextlib.ExitStack() as held:
         settings = hosts.on_leader(claim_folder)
         held.enter_context(_generator(store, settings["prng"]))
         training = Training(store, trainer)
         hosts.on_leader(lambda: store.write_settings(**settings))
         with progress_bar(f"training {trainer.game.id}", progress) as bar:
+            if state is not None:
+                training.take_over(state, bar)
             training.train(bar, on_step)
         hosts.on_leader(close)
 

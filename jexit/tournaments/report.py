@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from jexit import files
 from jexit.pages import html
 from jexit.pages.figures import Curve, heat_map, line_chart
+from jexit.pages.page_files import write_page
 from jexit.ratings.intervals import score_interval
 from jexit.ratings.payoffs import GameResult, tabulate
 from jexit.ratings.ranking import rank
@@ -21,7 +21,8 @@ class Results(list[GameResult]):
     """A tournament's games, which a notebook draws as its report.
 
     Attributes:
-      notes: sentences on its budgets at equal time, and on the games that the cap ended.
+      notes: sentences on its mean returns where those have a size, on its budgets at equal time,
+        and on the games that the cap ended.
     """
 
     def __init__(self, games: Iterable[GameResult] = (), notes: Sequence[str] = ()) -> None:
@@ -33,7 +34,7 @@ class Results(list[GameResult]):
 
 
 def write_tournament_report(results: Sequence[GameResult], path: Path) -> None:
-    files.write_text(path, html.page(*_report(results)))
+    write_page(path, html.page(*_report(results)))
 
 
 def _report(results: Sequence[GameResult]) -> tuple[str, list[str], list[str]]:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from jexit import files
 from jexit.errors import InputError
+from jexit.ratings.returns import return_text
 
 FORMAT = 2  # format 1 has only `rules` and `entrants`, and draws its games from the names
 
@@ -21,6 +22,8 @@ class TournamentSettings:
     simulations: the budget of each entrant that searches.
     parallel_games: the batch, for which budgets of equal time were found.
     capped: [first, second, n] for each pairing in which n games reached the cap on moves.
+    returns: [first, second, mean, low, high] for each pairing whose returns had a size.
+    behaviour: digests of how the game behaves, if it is the user's own.
     """
 
     rules: dict[str, Any]
@@ -28,6 +31,8 @@ class TournamentSettings:
     simulations: dict[str, int] = field(default_factory=dict)
     parallel_games: int | None = None
     capped: list[list[Any]] = field(default_factory=list)
+    returns: list[list[Any]] = field(default_factory=list)
+    behaviour: dict[str, str] = field(default_factory=dict)
     format: int = FORMAT
 
     @classmethod
@@ -43,6 +48,10 @@ class TournamentSettings:
             counts = [None]
         if not all(type(count) is int and count > 0 for count in counts):
             raise InputError(f"{path} is damaged: `simulations` and `capped` must hold counts")
+        try:
+            settings._return_notes()
+        except (TypeError, ValueError):
+            raise InputError(f"{path} is damaged: at `returns`") from None
         return settings
 
     def write(self, path: Path) -> None:
@@ -56,16 +65,20 @@ class TournamentSettings:
         earlier, later = sorted(map(order.index, (first, second)))
         return order[earlier], order[later], later * (later - 1) // 2 + earlier
 
-    def count_capped(self, first: str, second: str, games: int) -> None:
-        """A pairing that is played again after an interruption counts once."""
-        self.capped = [
-            row for row in self.capped if row[:2] not in ([first, second], [second, first])
-        ]
-        self.capped += [[first, second, games]] * (games > 0)
+    def record(self, first: str, second: str, summary: dict[str, Any]) -> None:
+        """Of a pairing's match. One that is played again after an interruption counts once."""
+        for rows in self.capped, self.returns:
+            rows[:] = [row for row in rows if row[:2] not in ([first, second], [second, first])]
+        if summary["capped"]:
+            self.capped.append([first, second, summary["capped"]])
+        if "return_interval" in summary:
+            self.returns.append(
+                [first, second, summary["mean_return"], *summary["return_interval"]]
+            )
 
     def notes(self) -> list[str]:
         """What a reader of the results should know, in sentences."""
-        notes = []
+        notes = self._return_notes()
         if (ms := self.rules.get("ms_per_move")) is not None:
             budgets = ", ".join(f"{name} {count:,}" for name, count in self.simulations.items())
             notes.append(
@@ -75,3 +88,14 @@ class TournamentSettings:
         if total := sum(games for _, _, games in self.capped):
             notes.append(f"{total:,} of the games reached the cap on moves, and count as draws.")
         return notes
+
+    def _return_notes(self) -> list[str]:
+        against: dict[str, list[str]] = {}
+        for first, second, mean, low, high in self.returns:
+            for name, rival, text in (
+                (first, second, return_text(mean, (low, high))),
+                (second, first, return_text(-mean, (-high, -low))),
+            ):
+                against.setdefault(name, []).append(f"{text} against {rival}")
+        notes = [f"Mean return of {name}: {'; '.join(own)}." for name, own in against.items()]
+        return notes + ["Scores and ratings count the games won, not how much."] * bool(notes)

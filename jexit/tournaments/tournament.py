@@ -4,6 +4,7 @@ import functools
 import itertools
 import os
 import zlib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,12 +20,16 @@ from jexit.matches.equal_time import MS_PER_MOVE_RANGE, at_equal_time, budget_of
 from jexit.matches.match import match
 from jexit.matches.rehearsal import rehearsed
 from jexit.matches.turns import Entrant
+from jexit.pages.page_files import require_replaceable
 from jexit.progress import progress_bar
 from jexit.ratings.payoffs import GameResult
-from jexit.ratings.results_csv import read_results, write_results
+from jexit.ratings.results_csv import read_results
+from jexit.ratings.returns import lead
 from jexit.runs.agent_names import expand_checkpoints, make_agent, parse_run_name
+from jexit.runs.behaviour import behaviour_of, require_behaviour
 from jexit.runs.load import load
 from jexit.tournaments.report import Results, write_tournament_report
+from jexit.tournaments.results_file import append_results, lacking
 from jexit.tournaments.settings import TournamentSettings
 from jexit_envs import Game
 
@@ -66,7 +71,7 @@ def tournament(
       out: a CSV file, or a folder for `results.csv`. The settings and a report go beside it.
       simulations: the budget of the searches that are given by name, or a dict of budgets.
       ms_per_move: equal time in place of that, as in `match`. The settings keep the budgets.
-      resume: play only the pairings that `out` lacks, which may be those of new agents.
+      resume: add only the games that `out` lacks, which may be those of new agents.
     """
     lanes, path = num_lanes(games, parallel_games), results_path(out)
     if games % 2:
@@ -93,13 +98,19 @@ def tournament(
         progress_bar("tournament", progress) as bar,
     ):
         settings, results = _open(path, rules, resume)
+        require_behaviour(game, settings.behaviour, path)
+        settings.behaviour = behaviour_of(game, observed=False)
         _enter(settings, path, {name: _identity(game, agent) for name, agent in given.items()})
         entrants = _settle_budgets(settings, path, entrants, lanes)
         settings.write(path.with_suffix(".json"))
         for note in settings.notes():
             bar.say(note)
-        played = {frozenset(result[:2]) for result in results}
-        pairs = [p for p in itertools.combinations(entrants, 2) if frozenset(p) not in played]
+        played = Counter(result[:2] for result in results)
+        pairs = [
+            pair
+            for pair in itertools.combinations(entrants, 2)
+            if min(played[pair], played[pair[::-1]]) < games // 2
+        ]
 
         def show(before: int, finished: int) -> None:
             bar.count_games(before + finished, len(pairs) * games)
@@ -116,13 +127,16 @@ def tournament(
                     parallel_games=parallel_games,
                     on_progress=functools.partial(show, done * games),
                 )
-            for number, score in enumerate(result.scores.tolist()):
-                seated = (second, first, 1 - score) if number % 2 else (first, second, score)
-                results.append(GameResult(*seated))
-            settings.count_capped(first, second, result.capped)
+            pairing = [
+                GameResult(second, first, 1 - score) if n % 2 else GameResult(first, second, score)
+                for n, score in enumerate(result.scores.tolist())
+            ]
+            new = lacking(pairing, results if played[pair] + played[pair[::-1]] else [])
+            results += new
+            settings.record(first, second, result.summary())
             settings.write(path.with_suffix(".json"))
-            write_results(path, results)
-            bar.say(f"{first!r} v {second!r}: {result.win_rate:.1%}")
+            append_results(path, new)
+            bar.say(f"{first!r} v {second!r}: {lead(result.summary())}")
         whole = Results(results, settings.notes())
         write_tournament_report(whole, path.with_suffix(".html"))
     return whole
@@ -185,6 +199,7 @@ def _open(
                 )
         return TournamentSettings(rules), []
     settings = TournamentSettings.read(path.with_suffix(".json"))
+    require_replaceable(path.with_suffix(".html"))
     for name, value in rules.items():
         if (stored := settings.rules.get(name)) != value:
             raise InputError(f"{path} was played with {name} = {stored}, not {value}")

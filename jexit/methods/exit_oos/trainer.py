@@ -25,6 +25,7 @@ from jexit.learning.objective import Loss, Objective, Weights
 from jexit.learning.reservoir import Reservoir, draw, empty_reservoir, offer
 from jexit.learning.rows import take
 from jexit.methods.exit_oos.config import ExItOOSConfig
+from jexit.methods.states import make_serializable, require_one_run
 from jexit.methods.trainer import Trainer, config_for
 from jexit.policies.interface import Policy
 from jexit.policies.models import bind, init_variables, predict, training_bytes
@@ -88,6 +89,7 @@ class ExItOOS(Trainer):
         hidden_sizes = (config.width,) * (config.layers - 1) + (config.width // 2,)
         own = {"module": module, "optimizer": optimizer, "losses": losses, "weights": weights}
         super().__init__(game, config, devices, **own)
+        make_serializable(game)
         self.objective: Objective = Objective.of(
             game, {"net": _divergence}, losses, weights, ["targets"]
         )
@@ -123,6 +125,7 @@ class ExItOOS(Trainer):
 
     def experience(self, state: ExItOOSState) -> Experience:
         """What the reservoir holds, as NumPy arrays."""
+        require_one_run(state, "`experience`")
         entries, size = jax.device_get(state.reservoir)
         held = take(entries, np.arange(size))
         return jax.device_get(experience_of(self.game, held.states, targets=held.targets))

@@ -10,51 +10,72 @@ import numpy as np
 from jax.tree_util import DictKey
 
 from jexit.pages import html
-from jexit.pages.figures import Curve, heat_map, histogram, line_chart
+from jexit.pages.figures import COLOURS, Curve, heat_map, histogram, line_chart
 from jexit.policies.patterns.linear import BoundPatterns
 from jexit.policies.patterns.pattern import Anchor
 from jexit.ratings.intervals import bootstrap_interval
+from jexit.ratings.returns import return_text
 from jexit.runs.assessment import games_of, headlines, ranking_of
-from jexit.runs.report.summary import colours_of
+from jexit.runs.report.summary import colours_of, returns_have_size
 from jexit.runs.run import StoredRun
 
 _POINTS = 200  # of a curve of metrics
 
 
-def of_results(runs: Sequence[StoredRun]) -> Iterator[str]:
-    """Those that need nothing but what the runs measured."""
-    yield from (*_curves(runs), *_final_results(runs[0]), *_ratings(runs[0]), *_training(runs[0]))
+def of_results(run: StoredRun) -> Iterator[str]:
+    """Those that need nothing but what the run measured."""
+    yield from (*_final_results(run), *_ratings(run), *_training(run))
 
 
-def _curves(runs: Sequence[StoredRun]) -> Iterator[str]:
-    """Scores and measures, from checkpoint to checkpoint."""
-    histories = [{games: run.evaluation(games) for games in run.checkpoints} for run in runs]
-    across = "across runs" if len(runs) > 1 else "of each match"
+def learning_curves(groups: dict[str, list[StoredRun]]) -> Iterator[str]:
+    """Scores and measures, from checkpoint to checkpoint. A group's runs are averaged."""
+    everyone = [run for runs in groups.values() for run in runs]
+    sized = any(map(returns_have_size, everyone))
+    across = "of each match"
+    if len(everyone) > len(groups):
+        across = "across runs" + ", or of each match for a single run" * (len(groups) > 1)
     drawn = f"Moves drawn from the policies, with no search. Bands are 95% intervals {across}."
-    names = runs[0].policy_names
-    main, rivals = names[0], runs[0].outline.charts.get(names[0], (f"Against {names[0]}",))[0]
+    charts: dict[tuple[str, str, str], dict[str, Curve]] = {}
+    for group, runs in groups.items():
+        histories = [{games: run.evaluation(games) for games in run.checkpoints} for run in runs]
+        for heading, caption, label, shown, measure in _measures(runs[0], drawn, sized):
+            chart = charts.setdefault((heading, caption, label), {})
+            for name in shown:
+                if curve := _curve(histories, partial(measure, name)):
+                    among_groups = f"{group}, {name}" if len(shown) > 1 else group
+                    chart[among_groups if len(groups) > 1 else name] = curve
+    colours = colours_of(everyone[0])
+    if len(groups) > 1:
+        colours = dict(zip(groups, itertools.cycle(COLOURS)))
+    for (heading, caption, label), curves in charts.items():
+        if curves:
+            rates = caption == drawn and not sized
+            picture = line_chart(curves, "games", label, rates=rates, colours=colours)
+            yield html.section(heading, caption, picture)
+
+
+def _measures(
+    run: StoredRun, drawn: str, sized: bool
+) -> Iterator[tuple[str, str, str, Sequence[str], Callable[..., Any]]]:
+    """Each chart's heading, caption and axis, its curves' names, and what gives their points."""
+    names, figure = run.policy_names, "mean return" if sized else "score"
+    main, rivals = names[0], run.outline.charts.get(names[0], (f"Against {names[0]}",))[0]
+    for heading, rival, shown in ("Against random", "random", names[:1]), (rivals, main, names):
+        yield heading, drawn, f"{figure} against {rival}", shown, partial(_result, rival, sized)
     gains = "What best responses gain in both seats together."
-    charts: list[tuple[str, str, str, Sequence[str], Callable[..., Any]]] = [
-        ("Against random", drawn, "score against random", [main], partial(_rate, "random")),
-        (rivals, drawn, f"score against {main}", names, partial(_rate, main)),
-        ("Exploitability", gains, "NashConv", [main], lambda _, known: known.get("nash_conv")),
-    ]
-    for quantity, measured in runs[0].evaluation().get("measures", {}).items():
-        charts.append((quantity, "At each checkpoint.", "", measured, partial(_figure, quantity)))
-    for heading, caption, label, shown, measure in charts:
-        if curves := {n: c for n in shown if (c := _curve(histories, partial(measure, n)))}:
-            colours = colours_of(runs[0])
-            chart = line_chart(curves, "games", label, rates=caption == drawn, colours=colours)
-            yield html.section(heading, caption, chart)
+    yield "Exploitability", gains, "NashConv", [main], lambda _, known: known.get("nash_conv")
+    for quantity, measured in run.evaluation().get("measures", {}).items():
+        yield quantity, "At each checkpoint.", "", measured, partial(_figure, quantity)
 
 
 def _figure(quantity: str, name: str, evaluation: dict[str, Any]) -> float | None:
     return evaluation["measures"][quantity].get(name)
 
 
-def _rate(opponent: str, name: str, evaluation: dict[str, Any]) -> list[float] | None:
-    found = (m for m in evaluation["matches"] if (m["first"], m["second"]) == (name, opponent))
-    return next(([match["win_rate"], *match["interval"]] for match in found), None)
+def _result(rival: str, sized: bool, name: str, evaluation: dict[str, Any]) -> list[float] | None:
+    figure, ends = ("mean_return", "return_interval") if sized else ("win_rate", "interval")
+    found = (m for m in evaluation["matches"] if (m["first"], m["second"]) == (name, rival))
+    return next(([match[figure], *match.get(ends, ())] for match in found), None)
 
 
 def _curve(histories: list[dict[int, Any]], measure: Callable[..., Any]) -> Curve | None:
@@ -76,7 +97,14 @@ def _curve(histories: list[dict[int, Any]], measure: Callable[..., Any]) -> Curv
 
 def _final_results(run: StoredRun) -> Iterator[str]:
     evaluation = run.evaluation()
-    if matches := evaluation["matches"]:
+    if (matches := evaluation["matches"]) and returns_have_size(run):
+        rows = [
+            (m["first"], m["second"], return_text(m["mean_return"], m.get("return_interval")))
+            for m in matches
+        ]
+        table = html.table(("Policy", "Against", "Mean return"), rows)
+        yield html.section("Who beats whom", "At the last checkpoint.", table)
+    elif matches:
         names = [*run.policy_names, "random"]
         rates = np.full((len(names), len(names)), np.nan)
         for match in matches:

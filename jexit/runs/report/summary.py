@@ -5,6 +5,8 @@ from typing import Any
 
 from jexit.pages import html
 from jexit.pages.figures import COLOURS, GREY
+from jexit.ratings.intervals import bootstrap_interval
+from jexit.ratings.returns import has_size, lead, return_text
 from jexit.runs.assessment import SEARCH, games_of, headlines, ranking_of
 from jexit.runs.run import StoredRun
 
@@ -18,10 +20,13 @@ _PLAYERS = {
 
 def summarize(run: StoredRun) -> list[str]:
     """For a terminal: the run's main results, in a sentence each."""
-    lines = [f"{run.folder.resolve().name}: {run.checkpoints[-1]:,} games."]
+    lines = [f"{name_of(run)}: {run.checkpoints[-1]:,} games."]
     for match in main_matches(run):
         budget = f" at {_budget(match)}" if "simulations" in match else ""
         score = f"{match['first']} scores {match['win_rate']:.1%} against {match['second']}"
+        if has_size(match):
+            gain = f"{match['first']} has a {lead(match)} against {match['second']}"
+            score, budget = f"{gain}{budget}; by games won it scores {match['win_rate']:.1%}", ""
         lines.append(f"{score}{budget} ({_certainty(match)}).")
     for title, matches in run.evaluation().get("contests", {}).items():
         ratings = ranking_of(matches).elo.items()
@@ -33,7 +38,7 @@ def overview(run: StoredRun) -> list[str]:
     """For the top of a report: what was done, and how well the result plays."""
     minutes, seconds = divmod(round(run.seconds), 60)
     lines = [
-        f"The run “{run.folder.resolve().name}” learnt from {run.checkpoints[-1]:,} games, in "
+        f"The run “{name_of(run)}” learnt from {run.checkpoints[-1]:,} games, in "
         f"{f'{minutes:,} min ' * bool(minutes)}{seconds} s."
     ]
     for match in main_matches(run)[:1]:
@@ -44,8 +49,19 @@ def overview(run: StoredRun) -> list[str]:
         else:
             players = f"Its policy {match['first']} then met {match['second']}, with no search"
         record = "It won {wins:,} games, drew {draws:,} and lost {losses:,}".format(**match)
-        lines[0] += f" {players}. {record}: a score of {match['win_rate']:.0%}, where 50% is even."
+        gain = f" It had a {lead(match)}." if has_size(match) else ""
+        lines[0] += (
+            f" {players}.{gain} {record}: a score of {match['win_rate']:.0%}, where 50% is even."
+        )
     return [*lines, *_other_results(run)]
+
+
+def name_of(run: StoredRun) -> str:
+    return run.folder.resolve().name
+
+
+def returns_have_size(run: StoredRun) -> bool:
+    return any(map(has_size, [*main_matches(run), *run.evaluation()["matches"]]))
 
 
 def main_matches(run: StoredRun) -> list[dict[str, Any]]:
@@ -72,16 +88,46 @@ def introductions(run: StoredRun) -> Iterator[str]:
     rows = [(colours.get(name, GREY), name, about.get(name, "")) for name in dict.fromkeys(names)]
     yield html.section("The players", caption, html.key(rows))
     if matches:
+        sized = returns_have_size(run)
         results = [
             (
                 f"{match['first']} against {match['second']}",
+                *[return_text(match["mean_return"], match.get("return_interval"))] * sized,
                 f"{match['win_rate']:.1%}",
                 f"{_budget(match).capitalize()} ({_certainty(match)})",
             )
             for match in matches
         ]
         caption = "A score is the share of the games won, with a draw as half a win."
-        yield html.section("Results", caption, html.table(("Match", "Score", "Terms"), results))
+        headings = "Match", *["Mean return"] * sized, "Score", "Terms"
+        yield html.section("Results", caption, html.table(headings, results))
+
+
+def results_by_group(
+    groups: dict[str, list[StoredRun]], names: dict[StoredRun, str]
+) -> Iterator[str]:
+    """Each group's main matches: the mean over its runs, and what each run had."""
+    sized = any(returns_have_size(run) for run in names)
+    figure, style = ("mean_return", "{:+z.3f}") if sized else ("win_rate", "{:.1%}")
+    rows = []
+    for label, runs in groups.items():
+        alike: dict[str, list[tuple[StoredRun, dict[str, Any]]]] = {}
+        for run in runs:
+            for match in main_matches(run):
+                terms = "equal time" if "ms_per_move" in match else _budget(match)
+                title = f"{match['first']} against {match['second']}, {terms}"
+                alike.setdefault(title, []).append((run, match))
+        for title, played in alike.items():
+            values = [match[figure] for _, match in played]
+            own = played[0][1].get("return_interval" if sized else "interval", ())
+            ends = bootstrap_interval(values) if len(values) > 1 else own
+            interval = " to ".join(style.format(float(end)) for end in ends)
+            each = ", ".join(f"{names[run]} {style.format(match[figure])}" for run, match in played)
+            rows.append((label, title, style.format(sum(values) / len(values)), interval, each))
+    if rows:
+        headings = "Group", "Match", "Mean return" if sized else "Score", "95% interval", "Runs"
+        caption = "The interval is across a group's runs, or for a single run that of its match."
+        yield html.section("Results by group", caption, html.table(headings, rows), wide=True)
 
 
 def _other_results(run: StoredRun) -> Iterator[str]:
