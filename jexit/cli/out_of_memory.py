@@ -5,7 +5,7 @@ import re
 # XLA has no class for it. It raises a RuntimeError or a ValueError, in words that vary by back end.
 _SIGNS = re.compile(r"RESOURCE_EXHAUSTED|out of memory|OUT_OF_MEMORY|bad_alloc", re.IGNORECASE)
 _AMOUNT = re.compile(r"allocat(?:e|ing) (\d+) bytes")
-# What a user can lower, by command. The others have nothing to offer.
+# What a user can lower, by command.
 _ADVICE = {
     **dict.fromkeys(
         ("train", "match", "tournament", "bench"), "use fewer simulations or fewer parallel games"

@@ -53,10 +53,10 @@ def import_network(source: str, name: str, game: Game, seed: int) -> Any:
     if callable(found) and not isinstance(found, Module):
         problem = f"cannot make a module by {name} of {source}, which may take `game` and `rngs`"
         with _as_one_line(problem):
-            offered, taken = (
-                {"game": game, "rngs": nnx.Rngs(seed)},
-                inspect.signature(found).parameters,
-            )
+            offered = {"game": game, "rngs": nnx.Rngs(seed)}
+            # NNX's classes hide their own signature.
+            maker = found.__init__ if inspect.isclass(found) else found
+            taken = inspect.signature(maker).parameters
             found = found(**{word: value for word, value in offered.items() if word in taken})
     if not (isinstance(found, Module) or hasattr(found, "policy_names")):
         raise InputError(f"{source}:{name} gives {reprlib.repr(found)}, which is no Flax module")

@@ -15,8 +15,9 @@ from jexit_envs.core.game import Game
 def require_one_run(state: Any, taker: str) -> None:
     if runs := np.shape(state.games):
         raise InputError(
-            f"{taker} takes the state of one run, but this is a batch {list(runs)} of them, as from "
-            f"jax.vmap: pick one by jax.tree.map(lambda x: x[{', '.join('0' * len(runs))}], state)"
+            f"{taker} takes the state of one run, but this is a batch {list(runs)} of them, as "
+            "from jax.vmap: pick one by "
+            f"jax.tree.map(lambda x: x[{', '.join('0' * len(runs))}], state)"
         )
 
 
@@ -24,7 +25,7 @@ def require_state(state: Any, shapes: Any) -> None:
     """Refuse what is not a sound state with a trainer's `shapes`."""
     if not all(hasattr(state, part) for part in ("games", "variables")):
         raise InputError(
-            f"`state` must be what the trainer's `init` or `step` gave, not a {type(state).__name__}"
+            f"`state` must come from the trainer's `init` or `step`, not a {type(state).__name__}"
         )
     require_one_run(state, "train")
     found, wanted = (

@@ -61,11 +61,11 @@ def return_interval(returns: np.ndarray, lowest: float, highest: float) -> tuple
 
 
 def _student_95(freedom: int) -> float:
-    """Student's quantile: exact for few degrees of freedom, and then by Fisher's expansion."""
+    """Student's quantile: exact for few degrees of freedom, and then by its series in 1/freedom."""
     if freedom <= 4:
         return (12.706, 4.303, 3.182, 2.776)[freedom - 1]
-    z = Z_95
-    return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+    terms = Z_95, 2.3723, 2.8225, 2.5559, 1.5895
+    return sum(term / freedom**power for power, term in enumerate(terms))
 
 
 def _lowest_margin(win: float, loss: float, games: int) -> float:

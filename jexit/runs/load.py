@@ -52,6 +52,6 @@ def load_with(folder: str | os.PathLike[str], game: Game | None, own: Any) -> Ru
 
 
 def takes(run: Run, own: Any) -> bool:
-    """Whether the run had a part of the user's that `own`, a module or a trainer or None, brings."""
+    """Whether `own`, a module or a trainer or None, brings a part that the run lacks."""
     parts = ["module"] if isinstance(own, Module) else ["module", "trainer"]
     return own is not None and any(part in run.settings["custom"] for part in parts)

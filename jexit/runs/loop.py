@@ -109,7 +109,7 @@ class Training:
             self.state = with_keys(shared, self.shapes)
 
     def _restore(self) -> tuple[bool, int, int, float]:
-        """Load the last checkpoint's state. Gives whether it exists, its games, steps and seconds."""
+        """Load the last checkpoint's state, and give: whether found, games, steps and seconds."""
         games, steps, seconds = 0, 0, 0.0
         if checkpoints := self.store.checkpoints():
             games = checkpoints[-1]

@@ -11,6 +11,7 @@ import optax
 import pytest
 
 import jexit
+from jexit import files
 from jexit.runs.folder import RunFolder
 from run_folders import stored
 from toy_games import Table, TreeGame
@@ -51,11 +52,12 @@ def test_killing_and_resuming_changes_no_bit_and_the_step_traces_once(tmp_path, 
     assert RunFolder(cut).checkpoints()[-1] < whole.checkpoints[-1]
 
     # What a kill in the middle of a write would leave.
-    (cut / "checkpoints" / ".draft" / "state").mkdir(parents=True, exist_ok=True)
+    (files.draft_in(cut / "checkpoints") / "state").mkdir(parents=True)
     with (cut / "metrics.jsonl").open("a") as metrics:
         metrics.write('{"step": 99')
     jexit.train("hex_4", cut, resume=True, progress=False)
     assert stored(cut) == stored(whole.folder)
+    assert not files.drafts_in(cut / "checkpoints")
 
 
 def test_a_card_game_run_is_extended_bit_for_bit(tmp_path):
@@ -80,9 +82,9 @@ def test_a_run_that_turns_nan_stops_and_keeps_its_good_checkpoints(tmp_path):
     with pytest.raises(jexit.InputError, match="NaN"):
         jexit.train(game, tmp_path, module=module, optimizer=explodes, progress=False, **options)
     with pytest.raises(jexit.InputError, match="module="):
-        jexit.load(tmp_path, game=game)
+        jexit.load(tmp_path, game=game).policy()
     with pytest.raises(jexit.InputError, match="game="):
-        jexit.load(tmp_path, module=module)
+        jexit.load(tmp_path, module=module).policy()
     run = jexit.load(tmp_path, game=game, module=module)
     assert all(jax.numpy.isfinite(leaf).all() for leaf in jax.tree.leaves(run.variables()))
     with pytest.raises(jexit.InputError, match="module and optimizer"):
