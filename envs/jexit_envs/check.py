@@ -9,8 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jexit_envs.boards.base import NO_CELL, BoardGame
-from jexit_envs.core.game import CHANCE, Game, State, require_range
+from jexit_envs.boards.base import NO_CELL, ONGOING, BoardGame
+from jexit_envs.boards.symmetry import SYMMETRY_NAMES, symmetries
+from jexit_envs.check_symmetry import comparisons, symmetry_name
+from jexit_envs.core.game import CHANCE, Game, State, require_range, same_positions
 
 _TRACING_ERRORS = jax.errors.JAXTypeError, jax.errors.JAXIndexError
 _MOST_TRIED_AT_THE_END = 64  # actions, in each finished game
@@ -31,7 +33,9 @@ def check_game(game: Game, *, num_games: int = 32, seed: int = 0) -> None:
 
 def check_rules(game: Game) -> None:
     """A quick `check_game` of what would make training wrong, with no regard to dtypes or names."""
-    _check(game, num_games=8, seed=0, strict=False)
+    # A false symmetry may show only in one of the ways that a game can end.
+    turns = isinstance(game, BoardGame) and game.symmetry != "none"
+    _check(game, num_games=32 if turns else 8, seed=0, strict=False)
 
 
 def _check(game: Game, num_games: int, seed: int, strict: bool) -> None:
@@ -114,6 +118,9 @@ def _check_static(game: Game) -> None:
         raise _broken(game, "`return_range` is two numbers, the lower first", f": it is {ends!r}")
     if isinstance(game, BoardGame) and len(game.init().marks) != len(game.piece_types):
         raise _broken(game, "`piece_types` has one name for each of `marks`")
+    if isinstance(game, BoardGame) and game.symmetry not in SYMMETRY_NAMES:
+        promise = f"`symmetry` is one of {', '.join(map(repr, SYMMETRY_NAMES))}"
+        raise _broken(game, promise, f": it is {game.symmetry!r}")
 
 
 class _Checker:
@@ -143,7 +150,11 @@ class _Checker:
 
             actions = self.choose(view, view.mask | shadow.mask)
             after = self.step(states, actions, "step")
-            self.require(_equal(states, after) | ~view.over, "a finished game stays as it is")
+            self.require(
+                same_positions(states, after) | ~view.over, "a finished game stays as it is"
+            )
+            if isinstance(self.game, BoardGame):
+                self.check_symmetry(self.game, states, view, actions, after)
             if self.strict:
                 self.check_notation(states, view, actions)
             if (view.over & shadow.over).all() or len(self.history) >= self.game.max_moves:
@@ -217,7 +228,7 @@ class _Checker:
         """Finished games are stepped along with their batch, by whatever action comes."""
         everyone = np.tile(np.arange(self.game.num_actions, dtype=np.int32), (len(self.lanes), 1))
         for actions in self.random.permuted(everyone, axis=1).T[:_MOST_TRIED_AT_THE_END]:
-            same = _equal(states, self.step(states, actions, "step"))
+            same = same_positions(states, self.step(states, actions, "step"))
             self.require(same | ~view.over, "a finished game stays as it is")
 
     def check_cap(self, view: View) -> None:
@@ -291,6 +302,23 @@ class _Checker:
             covered[moves] = _reach(game, player)[origins[moves], targets[moves]]
         self.require(covered.all(1), "`displacements` covers every move")
 
+    def check_symmetry(
+        self, game: BoardGame, states: State, view: View, actions: np.ndarray, after: State
+    ) -> None:
+        """The games take the symmetries in turns, and all of them when one ends."""
+        others = len(symmetries(game).cells) - 1
+        ending = ((after.winner != ONGOING) & ~view.over).any()
+        step = functools.partial(self.step, method="step")
+        for turn in range(others if ending else min(others, 1)):
+            which = np.int32(1) + (self.lanes + len(self.history) + turn).astype(np.int32) % others
+            for holds, what in comparisons(
+                game, which, states, view, actions, after, self.view, step
+            ):
+                if not holds.all():
+                    promise = f"its rules have each symmetry of `symmetry = {game.symmetry!r}`"
+                    name = symmetry_name(game, which[holds.argmin()])
+                    self.require(holds, f"{promise}: {name} changes {what}")
+
     def check_notation(self, states: State, view: View, actions: np.ndarray) -> None:
         """Notation runs on the host, so the unfinished games take turns."""
         unfinished = np.flatnonzero(~view.over)
@@ -324,12 +352,6 @@ def _form(states: State, typed: bool = True) -> Any:
 
     leaves, structure = jax.tree.flatten(states)
     return [name(leaf) for leaf in leaves], structure
-
-
-def _equal(first: State, second: State) -> np.ndarray:
-    """bool[B]: where two batches hold the same position."""
-    pairs = zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True)
-    return np.all([(a == b).reshape(len(a), -1).all(1) for a, b in pairs], axis=0)
 
 
 @functools.lru_cache(maxsize=2)

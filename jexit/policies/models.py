@@ -11,13 +11,13 @@ from jax import Array
 from jax.tree_util import Partial
 
 from jexit.errors import InputError, first_line
-from jexit.policies import symmetry
 from jexit.policies.interface import Network, Policy, Value, largest_return
 from jexit.policies.networks import flax_modules
 from jexit.policies.networks.flax_modules import Module, Variables
 from jexit.policies.networks.observations import observe
 from jexit.policies.patterns.go_patterns import GoPatternPolicy
 from jexit.policies.patterns.linear import PatternPolicy
+from jexit_envs.boards import symmetry
 from jexit_envs.boards.base import BoardGame
 from jexit_envs.core.game import Game, State, first_positions
 

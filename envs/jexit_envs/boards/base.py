@@ -27,13 +27,21 @@ ONGOING, DRAW = -1, 2  # the values of `winner` besides the players
 
 @drawn
 class BoardState(NamedTuple):
-    """A position, seen by the player to move."""
+    """A position, seen by the player to move.
+
+    Attributes:
+      mine: the pieces of the player to move, who in a first position is player 0.
+      theirs: the opponent's pieces.
+      marks: the cells of each of the game's `piece_types`.
+      memory: other sets of cells that the rules remember, such as a chain in progress.
+      player: int32[], 0 or 1.
+    """
 
     mine: Bitboard
     theirs: Bitboard
-    marks: tuple[Bitboard, ...] = ()  # the cells of each of the game's `piece_types`
-    memory: tuple[Bitboard, ...] = ()  # what else the rules remember, such as a chain in progress
-    player: Any = np.int32(0)  # int32[]
+    marks: tuple[Bitboard, ...] = ()
+    memory: tuple[Bitboard, ...] = ()
+    player: Any = np.int32(0)
     winner: Any = np.int32(ONGOING)  # int32[]: ONGOING, 0, 1 or DRAW
     label: Label = Label()
     last: Any = np.int32(NO_CELL)  # int32[]: the cell where the last move ended; `step` sets it

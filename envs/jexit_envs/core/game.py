@@ -30,6 +30,12 @@ def select(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
     return jax.tree.map(choose, if_true, if_false)
 
 
+def same_positions(first: State, second: State) -> np.ndarray:
+    """bool[B], on the host: where two batches hold the same position."""
+    pairs = zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True)
+    return np.all([(a == b).reshape(len(a), -1).all(1) for a, b in pairs], axis=0)
+
+
 def require_range(
     game: str, name: str, value: object, low: int, high: int, *, even: bool = False
 ) -> None:

@@ -5,6 +5,7 @@ import string
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -95,10 +96,12 @@ class Grid:
 
     @functools.cached_property
     def full(self) -> Bitboard:
+        """Every cell of the board."""
         return self.region(lambda column, row: True)
 
     @property
     def nothing(self) -> Bitboard:
+        """The empty set."""
         return Bitboard.constant((), self.num_words)
 
     def single(self, cell: ArrayLike) -> Bitboard:
@@ -106,7 +109,10 @@ class Grid:
         return Bitboard.single(cell, self.num_words)
 
     def shift(self, board: Bitboard, offset: Offset) -> Bitboard:
-        """Every cell moved by `offset`; those that leave the board are dropped."""
+        """Every cell moved by `offset`; those that leave the board are dropped.
+
+        An offset is (columns to the right, rows up) in Python integers, so it is never traced.
+        """
         return board.shifted(self.distance(offset)) & _landing_cells(self, offset)
 
     def spread(self, board: Bitboard, offsets: Iterable[Offset] | None = None) -> Bitboard:
@@ -165,6 +171,14 @@ class Grid:
     def has_run(self, board: Bitboard, length: int) -> Array:
         """bool[]: whether `board` has `length` or more cells in a straight line."""
         return union(self.run_ends(board, axis, length) for axis in self.axes).any()
+
+
+@functools.cache
+def orientations(grid: Grid) -> np.ndarray:
+    """int[O, 2, 2]: the rotations and reflections, identity first. O is 8, or 12 on hexagons."""
+    turn = np.array([[1, 1], [-1, 0]] if grid.hexagonal else [[0, 1], [-1, 0]])
+    rotations = [np.linalg.matrix_power(turn, n) for n in range(len(grid.adjacent))]
+    return np.array(rotations + [rotation[:, ::-1] for rotation in rotations])
 
 
 def saturate(widen: Callable[[Bitboard], Bitboard], start: Bitboard) -> Bitboard:

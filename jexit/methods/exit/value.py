@@ -14,8 +14,8 @@ from jexit.learning.objective import VALUE
 from jexit.methods.exit.config import TupleOptions
 from jexit.policies.networks.flax_modules import Variables
 from jexit.policies.patterns.tuples import TupleValue, bind_tuples, blank_parameters
-from jexit.policies.symmetry import symmetries
 from jexit_envs.boards.base import BoardGame
+from jexit_envs.boards.symmetry import symmetries
 
 _UPDATES = 4  # in a step; they cost so little that each batch is as wide as self-play
 

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 
 from jexit.policies.interface import largest_return
-from jexit.policies.symmetry import symmetries
 from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.boards.symmetry import symmetries
 from jexit_envs.core.bitboard import Bitboard, union
 from jexit_envs.core.grid import Grid, Offset, scaled
 from jexit_envs.xla.fusion import materialize

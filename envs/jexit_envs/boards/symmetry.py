@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jexit.policies.geometry import orientations
-from jexit_envs.boards.base import BoardGame, BoardState
+from jexit_envs.boards.base import BoardGame, BoardState, host_moves
 from jexit_envs.boards.directed import DirectedGame
-from jexit_envs.core.grid import Grid
+from jexit_envs.core.grid import Grid, Offset, orientations
 
 _MATRICES = {"none": [], "mirror": [[[-1, 0], [0, 1]]], "half_turn": [[[-1, 0], [0, -1]]]}
+SYMMETRY_NAMES = (*_MATRICES, "all")
 
 
 class Symmetries(NamedTuple):
@@ -30,10 +30,10 @@ def symmetries(game: BoardGame) -> Symmetries:
         matrices = orientations(grid)
     else:
         matrices = np.array([np.eye(2, dtype=int), *_MATRICES[game.symmetry]])
-    cells, actions = [], []
+    cells, actions, directions = [], [], _directions(game) if len(matrices) > 1 else ()
     for matrix in matrices:
         if (images := _cell_images(grid, matrix)) is not None:
-            both = np.arange(game.num_kinds), _kind_images(game, matrix)
+            both = np.arange(game.num_kinds), _kind_images(game.num_kinds, directions, matrix)
             moves = [np.add.outer(kinds * grid.num_cells, images).ravel() for kinds in both]
             cells.append(images)
             actions.append([np.append(m, game.pass_action)[: game.num_actions] for m in moves])
@@ -49,7 +49,7 @@ def turn_planes(game: BoardGame, which: Array, planes: Array) -> Array:
 
 def action_images(game: BoardGame, which: Array, states: BoardState) -> Array:
     """int32[B, A]: what each action of `states` [B] becomes under the symmetries `which`."""
-    aimed = jax.vmap(game.aimed)(states) if isinstance(game, DirectedGame) else False
+    aimed = jax.vmap(game.aimed)(states) if isinstance(game, DirectedGame) else True
     return jnp.asarray(symmetries(game).actions)[which, jnp.int32(aimed)]
 
 
@@ -66,10 +66,28 @@ def _cell_images(grid: Grid, matrix: np.ndarray) -> np.ndarray | None:
     return images
 
 
-def _kind_images(game: BoardGame, matrix: np.ndarray) -> np.ndarray:
-    if not isinstance(game, DirectedGame):
-        return np.arange(game.num_kinds)
+def _directions(game: BoardGame) -> tuple[Offset, ...]:
+    """By kind, the one of `displacements` that `origin` gives it; () unless every kind has one."""
+    if isinstance(game, DirectedGame):
+        return game.directions
+    grid, allowed = game.grid, set(game.displacements(0))
+    if game.num_kinds == 1 or not allowed:
+        return ()
+    with jax.core.eval_context():  # the tables may first be needed while a loss is traced
+        moves = host_moves(game, game.init())
+    found: list[set[Offset]] = [set() for _ in range(game.num_kinds)]
+    for action in range(game.pass_action):
+        if 0 <= moves.origins[action] < grid.num_cells:
+            at, to = map(grid.coordinates, (moves.origins[action], moves.targets[action]))
+            found[action // grid.num_cells] |= allowed & {(to[0] - at[0], to[1] - at[1])}
+    return tuple(steps.pop() for steps in found) if all(len(s) == 1 for s in found) else ()
+
+
+def _kind_images(count: int, directions: tuple[Offset, ...], matrix: np.ndarray) -> np.ndarray:
+    """Kinds stay as they are, unless they are directions that `matrix` takes to each other."""
     # A direction may be listed more than once. Its n-th kind becomes the n-th of its image.
-    listed = game.directions
-    kinds = [(step, listed[:kind].count(step)) for kind, step in enumerate(listed)]
-    return np.array([kinds.index((tuple((matrix @ step).tolist()), n)) for step, n in kinds])
+    kinds = [(step, directions[:kind].count(step)) for kind, step in enumerate(directions)]
+    images = [(tuple((matrix @ step).tolist()), n) for step, n in kinds]
+    if not kinds or set(images) != set(kinds):
+        return np.arange(count)
+    return np.array([kinds.index(image) for image in images])
