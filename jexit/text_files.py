@@ -27,14 +27,15 @@ def read_text(
     """The text of a file in UTF-8, UTF-16 or UTF-32, with "\\n" for every kind of line ending.
 
     Legacy code pages cannot be told apart, so they are refused and not guessed, unless
-    `legacy_encoding` knows one from the file's format.
+    `legacy_encoding` knows one from the file's format. It then applies only to the lines that are
+    not UTF-8, since a file may be joined from others.
     """
     data = _read_bytes(Path(path), max_bytes)
     if data.startswith(_ARCHIVES):
         raise InputError(f"{path} is a workbook or an archive, not text; save it as UTF-8 text")
     encoding = _encoding_of(data)
-    if encoding == "utf-8" and not _is_utf8(data):
-        encoding = legacy_encoding(data) or encoding
+    if encoding == "utf-8" and not _is_utf8(data) and (legacy := legacy_encoding(data)):
+        data = b"".join(_as_utf8(line, legacy) for line in data.splitlines(keepends=True))
     try:
         text = _plain_newlines(data.decode(encoding))
     except UnicodeDecodeError as error:
@@ -83,6 +84,13 @@ def _encoding_of(data: bytes) -> str:
 
 def _is_utf8(data: bytes) -> bool:
     return data.decode(errors="ignore").encode() == data
+
+
+def _as_utf8(line: bytes, legacy: str) -> bytes:
+    if _is_utf8(line):
+        return line
+    mark = codecs.BOM_UTF8 * line.startswith(codecs.BOM_UTF8)
+    return mark + line.removeprefix(mark).decode(legacy, "replace").encode()
 
 
 def _plain_newlines(text: str) -> str:

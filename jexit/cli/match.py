@@ -84,11 +84,12 @@ class Match(_Contest):
         from jexit.matches.batches import num_lanes
         from jexit.matches.match import match
         from jexit.progress import progress_bar
-        from jexit.records.move_lists import write_games
+        from jexit.records.move_lists import require_writable, write_games
         from jexit.runs.agent_names import make_agent
 
         if self.out is not None:
             require_new_file(self.out)
+            require_writable(game, self.out)
         first, second = (make_agent(game, *each) for each in zip(names, budgets, strict=True))
         with progress_bar("match", shown=True) as bar, blame(*names):
             result = match(
@@ -109,9 +110,8 @@ class Match(_Contest):
         print(json.dumps(summary) if self.json else "\n".join(lines), flush=True)
         if self.out is not None:
             seats = f"{game.id}: {self.first} has the first seat in games 1, 3, 5, …"
-            if [] in result.moves:
-                seats += ", but a game that was resigned before its first move is left out"
-            write_games(game, self.out, filter(None, result.moves), "\n".join([seats, *lines]))
+            comment = "\n".join([seats, *lines])
+            write_games(game, self.out, result.moves, comment, outcomes=result.outcomes)
 
     def _describe(self, result: "MatchResult", cap: int) -> list[str]:
         summary = result.summary()

@@ -20,7 +20,7 @@ class Rank(Options):
     """Rank agents by Elo and alpha-rank from the results of their games."""
 
     results: tuple[Path, ...] = argument(
-        "PGN files, or CSV with the columns first, second and score; one file a seed or a game."
+        "PGN, PDN, or CSV with the columns first, second and score; one file a seed or a game."
     )
     json: bool = option(False, "Print one JSON object in place of the table.")
 
@@ -30,7 +30,7 @@ class Rank(Options):
 
         if not self.results:
             raise InputError("give one or more CSV or PGN files of results: jexit rank RESULTS.csv")
-        tournaments = {str(path): read_results(path) for path in self.results}
+        tournaments = {str(path): read_results(path, _note) for path in self.results}
         if len({path.resolve() for path in self.results}) < len(self.results):
             raise InputError("a file is given twice, which would count its games twice")
         ranking = rank_across(tournaments)
@@ -61,6 +61,10 @@ def print_ranking(ranking: "Ranking") -> None:
     console.print(table)
     if ranking.alpha_rank_mass is None:
         console.print(Text(f"Alpha-rank is left out: it takes at most {MAX_AGENTS} agents."))
+
+
+def _note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr)
 
 
 def _warn_of_similar_names(names: Iterable[str]) -> None:

@@ -15,6 +15,7 @@ from jexit.agents.host import HostAgent
 from jexit.cli.move_advice import advise, legal_names
 from jexit.errors import InputError
 from jexit.matches.duel import Duel, Move
+from jexit.records.common import Played
 from jexit.records.move_lists import parse_moves, write_names
 from jexit_envs import CHANCE, BoardGame, diagrams
 from jexit_envs.boards.base import host_moves
@@ -28,9 +29,10 @@ _COMMANDS = {
     "moves": "list the legal moves",
     "board": "show the position again",
     "help": "show this list",
+    "resign": "give up the game",
     "quit": "stop here",
 }
-_ALIASES = {"?": "help", "q": "quit", "exit": "quit", "resign": "quit", "back": "undo"}
+_ALIASES = {"?": "help", "q": "quit", "exit": "quit", "back": "undo"}
 _HINTS = 5
 
 
@@ -41,6 +43,7 @@ class TerminalGame:
         self._duel, self._game = duel, duel.game
         self._opponent, self._adviser = opponent, adviser
         self._uncompiled = {"move", "hint"}
+        self._conceded = False  # by the person
 
     def play(self) -> None:
         """Until the game ends, the person quits or the input does."""
@@ -71,9 +74,7 @@ class TerminalGame:
                 players = [self._opponent] * 2
                 players[duel.seat] = "you"
                 comment = f"{game.id}: {' v '.join(players)}. {self._outcome()}"
-                ended = bool(game.is_terminal(duel.state))
-                outcome = float(game.returns(duel.state)[0]) if ended else None
-                write_names(game, move_list, [names], [outcome], comment)
+                write_names(game, move_list, [self._played(names)], comment)
             if animation is not None:
                 positions = [*(move.before for move in duel.moves), duel.state]
                 captions = ["", *(f"{n}. {self._told(m)}" for n, m in enumerate(duel.moves, 1))]
@@ -82,6 +83,13 @@ class TerminalGame:
             raise InputError(f"cannot save ({error}); the moves were {' '.join(names)}") from None
         for path in filter(None, (move_list, animation)):
             print(f"Saved {path}")
+
+    def _played(self, names: list[str]) -> Played:
+        duel = self._duel
+        if duel.resigned or self._conceded:
+            winner = duel.seat if duel.resigned else 1 - duel.seat
+            return Played(names, 1.0 - 2 * winner, resigned=True)
+        return Played(names, float(self._game.returns(duel.state)[0]) if duel.is_over else None)
 
     def _wait_for_others(self) -> None:
         duel = self._duel
@@ -107,7 +115,10 @@ class TerminalGame:
                     duel.play(action)
                 return True
             command = _ALIASES.get(typed.lower(), typed.lower())
-            if command == "quit":
+            if command == "resign":
+                self._conceded = True
+                print(self._outcome())
+            if command in ("quit", "resign"):
                 return False
             if command == "undo" and duel.undo():
                 return True
@@ -199,6 +210,8 @@ class TerminalGame:
         duel = self._duel
         if duel.resigned:
             return f"{self._opponent} resigns. You win."
+        if self._conceded:
+            return "You resign."
         if not duel.is_over:
             return "Unfinished."
         gain = float(self._game.returns(duel.state)[duel.seat])

@@ -39,6 +39,11 @@ class MatchResult:
         """The first agent's, a draw counting half."""
         return float(self.scores.mean())
 
+    @property
+    def outcomes(self) -> np.ndarray:
+        """float[games]: the first seat's returns, by which `write_games` tells who resigned."""
+        return np.where(np.arange(len(self.returns)) % 2, -self.returns, self.returns)
+
     @functools.cached_property
     def moves(self) -> list[list[int]]:
         """Each game's actions, with its opening and chance's. `write_games` saves them."""

@@ -1,5 +1,6 @@
 """Results as CSV with the columns first,second,score, read as people save them; also from PGN."""
 
+import contextlib
 import csv
 import functools
 import io
@@ -10,12 +11,12 @@ import reprlib
 import unicodedata
 import uuid
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from jexit.errors import InputError
 from jexit.ratings.payoffs import SCORES, GameResult
-from jexit.records import movetext, pdn
+from jexit.records import colours, movetext
 from jexit.records.common import Source
 from jexit.text_files import read_text
 
@@ -26,6 +27,7 @@ _CHESS_COLUMNS = "white", "black", "result"
 _RESULTS = {"1-0": 1.0, "0-1": 0.0, "2-0": 1.0, "0-2": 0.0, "1-1": 0.5}
 _RESULTS |= dict.fromkeys(("½", "1/2", "½-½", "1/2-1/2", "0.5-0.5", ".5-.5"), 0.5)
 _UNFINISHED = "*"
+_NO_RESULT = "", "?", _UNFINISHED, "0-0", "0–0"  # the last where both players forfeit
 _DELIMITERS = ",;\t|"
 _MAX_TITLE_LINES = 100
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"  # left by pasting, and by joining files
@@ -35,11 +37,16 @@ _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)\s*(%?)", re.
 _FORMULA = re.compile(r"'*[=+\-@]")
 
 
-def read_results(path: str | os.PathLike[str]) -> list[GameResult]:
-    """The finished games in a CSV or PGN file, in order. Other columns and headers are ignored."""
+def read_results(
+    path: str | os.PathLike[str], on_note: Callable[[str], None] = lambda note: None
+) -> list[GameResult]:
+    """The finished games in a CSV, PGN or PDN file, in order. Other columns are ignored.
+
+    `on_note` is told if `1-0` is read as a win for Black.
+    """
     text = read_text(path, MAX_BYTES, _pgn_encoding)
     if movetext.HEADER_LINE.search(text) and Path(path).suffix.lower() != ".csv":
-        return _with_one_spelling(list(_pgn_results(Source(text, str(path)))))
+        return _with_one_spelling(list(_pgn_results(Source(text, str(path)), on_note)))
     if not text.strip():
         raise InputError(f"{path} is empty; it needs the columns first,second,score")
     lines = io.StringIO(text + "\n\n")  # `_rows` relies on a blank line at the end
@@ -78,38 +85,66 @@ def write_results(path: str | os.PathLike[str], results: Iterable[GameResult]) -
 
 
 def _pgn_encoding(data: bytes) -> str | None:
-    """PGN's standard is Latin-1."""
-    return "latin-1" if movetext.HEADER_LINE.search(data.decode("latin-1")) else None
+    """PGN's standard is Latin-1, to which Windows adds letters."""
+    text = data.decode("latin-1").replace("\r", "\n")
+    return "cp1252" if movetext.HEADER_LINE.search(text) else None
 
 
-def _pgn_results(source: Source) -> Iterator[GameResult]:
+def _pgn_results(source: Source, on_note: Callable[[str], None]) -> Iterator[GameResult]:
+    games = []
     for entry in movetext.entries(source):
-        headers = entry.headers
-        if not headers and not entry.record.moves:
-            continue
-        line = min([header.line for header in headers.values()] + entry.record.lines[:1])
-        white, black, stated, kind = (
-            _trim(headers[name].value) if name in headers else ""
-            for name in (*_CHESS_COLUMNS, "gametype")
+        # With neither headers nor a result, it is only text between the games.
+        if entry.headers or (entry.record.moves and entry.result not in _NO_RESULT):
+            line = min([header.line for header in entry.headers.values()] + entry.record.lines[:1])
+            with _placed(source, line):
+                evidence = colours.evidence(entry)
+            entry.record.moves.clear()  # a large file's would fill the memory
+            entry.record.lines.clear()
+            games.append((line, entry, evidence))
+    kinds = {evidence.kind for _, _, evidence in games} - {None}
+    # A game without moves, such as a forfeit, is of the kind of the others.
+    usual_kind = next(iter(kinds)) if len(kinds) == 1 else colours.OTHER
+    for line, entry, evidence in games:
+        with _placed(source, line):
+            result = _pgn_result(entry, evidence._replace(kind=evidence.kind or usual_kind))
+        if result:
+            yield result
+    for kind in sorted(kinds & {colours.DRAUGHTS, colours.OTHELLO}, key=str):
+        on_note(f"{source.name}: in {kind} Black moves first, so 1-0 is read as a win for Black")
+
+
+@contextlib.contextmanager
+def _placed(source: Source, line: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise source.error(line, str(error)) from None
+
+
+def _pgn_result(entry: movetext.Entry, evidence: colours.Evidence) -> GameResult | None:
+    white, black = _trim(entry.header("white")), _trim(entry.header("black") or entry.header("red"))
+    stated = _trim(entry.header("result"))
+    if not (stated or entry.result):
+        raise InputError("the game has no result; is the file cut short?")
+    scores = set()
+    for text in stated, entry.result:
+        if text not in _NO_RESULT:
+            by_discs = colours.discs_score(text) if evidence.kind == colours.OTHELLO else None
+            scores.add(_parse_score(text) if by_discs is None else by_discs)
+    if len(scores) > 1:
+        raise InputError(f"the header has the result {stated}, the moves {entry.result}")
+    if not scores:
+        return None
+    if {white, black} & {"", "?"}:
+        raise InputError("the game does not name its players in the headers White and Black")
+    if evidence.black_score not in (None, *scores):
+        winner, result = ("Black", "1-0") if evidence.black_score else ("White", "0-1")
+        raise InputError(
+            f"the moves end in a win for {winner}, which in English draughts is {result}, "
+            f"but the result is {entry.result if stated in _NO_RESULT else stated}"
         )
-        results = [text for text in (stated, entry.result) if text not in ("", "?", _UNFINISHED)]
-        try:
-            if len(scores := set(map(_parse_score, results))) > 1:
-                raise InputError(f"the header has the result {stated}, the moves {entry.result}")
-            if scores and {white, black} & {"", "?"}:
-                raise InputError(
-                    "the game does not name its players in the headers White and Black"
-                )
-            if scores - {0.5} and pdn.is_english(kind, entry.record.moves):
-                raise InputError(
-                    "records of English draughts differ in whether 1-0 is Black's win or White's: "
-                    "give these results as CSV"
-                )
-            if not (stated or entry.result):
-                raise InputError("the game has no result; is the file cut short?")
-        except InputError as error:
-            raise source.error(line, str(error)) from None
-        yield from (GameResult(white, black, score) for score in scores)
+    first, second = (white, black) if evidence.kind == colours.OTHER else (black, white)
+    return GameResult(first, second, scores.pop())
 
 
 def _names_in(labels: list[str]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """What the readers of game records have in common."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from jexit.errors import InputError
@@ -16,6 +17,14 @@ class Record(NamedTuple):
     lines: list[int]  # of each move
 
 
+class Played(NamedTuple):
+    """One game to be written."""
+
+    names: Sequence[str]  # of its moves
+    outcome: float | None = None  # player 0's return, if it is over
+    resigned: bool = False
+
+
 class Source:
     """A text, and the name by which messages call it. One that was typed has no name."""
 
@@ -24,10 +33,9 @@ class Source:
         self._position, self._line = 0, 1
 
     def line_at(self, position: int) -> int:
-        """Quick while positions rise."""
-        if position < self._position:
-            self._position, self._line = 0, 1
+        """Quick near the position that was asked for last."""
         self._line += self.text.count("\n", self._position, position)
+        self._line -= self.text.count("\n", position, self._position)
         self._position = position
         return self._line
 

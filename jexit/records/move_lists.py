@@ -9,8 +9,8 @@ from pathlib import Path
 
 from jexit.errors import InputError
 from jexit.files import write_text
-from jexit.records import movetext, pdn, sgf
-from jexit.records.common import Record, Source, is_size
+from jexit.records import game_lists, movetext, pdn, sgf, sgf_trees
+from jexit.records.common import Played, Record, Source, is_size
 from jexit.records.replays import name_actions, replay_one, replay_records
 from jexit.text_files import read_text
 from jexit_envs import BoardGame, Game
@@ -21,11 +21,8 @@ from jexit_envs.notation import is_named_by_its_cells
 MAX_BYTES = 32 * 2**20
 
 _WRITERS = {".sgf": sgf, ".pdn": pdn}
-_MOVE = re.compile(f"[^{movetext.GAPS}]+")
-# As in "a2 - b3", but not the sign of a number, as in "4453 -2".
-_SPACED_DASH = re.compile(r"(?<=\d)(?![ \t]{1,3}[-–]\d)[ \t]{0,3}[-–][ \t]{0,3}(?=\w)")
-_SPACED_CAPTURE = re.compile(r"(?<=\d) [x×] (?=\d)")
-_ANNOTATED = re.compile(r"^[^#\n{(.!?$]*+[{(.!?$]", re.MULTILINE)
+_HEADER_OR_NUMBER = re.compile(rf"{movetext.HEADER_LINE.pattern}|^1\.", re.MULTILINE)
+_ANNOTATED = re.compile(r"^[^#\n{(.!?$%]*+[{(.!?$%]", re.MULTILINE)
 
 
 def read_games(game: Game, path: str | os.PathLike[str]) -> list[list[int]]:
@@ -36,7 +33,7 @@ def read_games(game: Game, path: str | os.PathLike[str]) -> list[list[int]]:
         what shows the record to be of another game.
     """
     source = Source(read_text(path, MAX_BYTES, _legacy_encoding), str(path))
-    is_sgf = Path(path).suffix.lower() == ".sgf" and bool(sgf.START.search(source.text))
+    is_sgf = Path(path).suffix.lower() == ".sgf" and bool(sgf_trees.START.search(source.text))
     records = [record for record in _records(game, source, is_sgf) if record.moves]
     if not (games := [actions for actions in replay_records(game, source, records) if actions]):
         raise InputError(f"{path} holds no game; write one a line, with spaces between the moves")
@@ -44,17 +41,34 @@ def read_games(game: Game, path: str | os.PathLike[str]) -> list[list[int]]:
 
 
 def write_games(
-    game: Game, path: str | os.PathLike[str], games: Iterable[Sequence[int]], comment: str = ""
+    game: Game,
+    path: str | os.PathLike[str],
+    games: Iterable[Sequence[int]],
+    comment: str = "",
+    *,
+    outcomes: Iterable[float] | None = None,
 ) -> None:
     """Replace the file at `path`, in one step, by these games and a comment.
 
     A name that ends in `.sgf` or `.pdn` gives that format, and any other a move list.
+
+    Args:
+      outcomes: player 0's return in each game, such as `MatchResult.outcomes`. A game that its
+        moves do not end is then written as resigned, or with 0 as drawn.
     """
     require_writable(game, path)
     actions = [[operator.index(action) for action in moves] for moves in games]
-    if [] in actions:
-        raise InputError(f"game {actions.index([]) + 1} has no move, which a line cannot express")
-    write_names(game, path, *name_actions(game, actions), comment or game.id)
+    stated = [None] * len(actions) if outcomes is None else list(map(float, outcomes))
+    if len(stated) != len(actions):
+        raise InputError(f"there are {len(stated)} outcomes for {len(actions)} games")
+    played = [
+        Played(names, given, resigned=bool(given)) if replayed is None else Played(names, replayed)
+        for names, replayed, given in zip(*name_actions(game, actions), stated, strict=True)
+    ]
+    for number, each in enumerate(played, start=1):
+        if not (each.names or each.resigned):
+            raise InputError(f"game {number} has no move, which a line cannot express")
+    write_names(game, path, played, comment or game.id)
 
 
 def require_writable(game: Game, path: str | os.PathLike[str]) -> None:
@@ -64,22 +78,20 @@ def require_writable(game: Game, path: str | os.PathLike[str]) -> None:
 
 
 def write_names(
-    game: Game,
-    path: str | os.PathLike[str],
-    games: Sequence[Sequence[str]],
-    outcomes: Sequence[float | None],
-    comment: str,
+    game: Game, path: str | os.PathLike[str], games: Sequence[Played], comment: str
 ) -> None:
-    """`write_games` for legal moves that are named already, and player 0's return at each end."""
+    """`write_games` for legal moves that are named already."""
     if writer := _WRITERS.get(Path(path).suffix.lower()):
-        write_text(Path(path), writer.write(game, games, outcomes, comment))
+        write_text(Path(path), writer.write(game, games, comment))
         return
     lines = [f"# {line}" for line in comment.splitlines()]
-    for moves in games:
-        words = ["".join(name.split()) for name in moves]
-        lines.append(" ".join(words))
-        if _split(lines[-1]) != words:
+    for names, outcome, resigned in games:
+        words = ["".join(name.split()) for name in names]
+        if movetext.words(" ".join(words)) != words:
             raise InputError('a move list cannot hold a move with # , ; or " in its name')
+        if resigned and outcome:
+            words.append(f"resign  # the {'first' if outcome > 0 else 'second'} player wins")
+        lines.append(" ".join(words))
     write_text(Path(path), "".join(f"{line}\n" for line in lines))
 
 
@@ -98,25 +110,27 @@ def parse_moves(game: Game, text: str, state: State | None = None) -> tuple[list
 def _legacy_encoding(data: bytes) -> str | None:
     """Records are often older than UTF-8. Their names and comments, which may suffer, go unused."""
     text = data.decode("latin-1")
-    if sgf.START.search(text):
-        return sgf.declared_encoding(data)
-    return "latin-1" if movetext.HEADER_LINE.search(text.replace("\r", "\n")) else None
+    is_record = sgf_trees.START.search(text) or _HEADER_OR_NUMBER.search(text.replace("\r", "\n"))
+    return "latin-1" if is_record else None
 
 
 def _records(game: Game, source: Source, is_sgf: bool = False) -> Iterator[Record]:
-    text = source.text
-    if is_sgf or sgf.START.match(text.lstrip()):
+    if is_sgf or sgf_trees.START.match(source.text.lstrip()):
         yield from sgf.read(game, source)
-    # A game with names of its own may have brackets or full stops in them.
-    elif movetext.HEADER_LINE.search(text) or (
-        is_named_by_its_cells(game) and _ANNOTATED.search(text)
-    ):
-        for entry in movetext.entries(Source(_closed_up(text), source.name)):
+        return
+    text, has_headers = source.text, bool(movetext.HEADER_LINE.search(source.text))
+    # A game with names of its own may have brackets, full stops or whole words in them.
+    has_cells = is_named_by_its_cells(game)
+    if has_cells and not has_headers:
+        text = game_lists.numbered_as_first_moves(game, game_lists.moves_column(text))
+    if has_headers or (has_cells and _ANNOTATED.search(text)):
+        closed = Source(movetext.closed_up(text), source.name)
+        for entry in movetext.entries(closed, skips_prose=has_cells and bool(source.name)):
             _check_headers(game, source, entry.headers)
             yield entry.record
     else:
         for number, line in enumerate(text.split("\n"), start=1):
-            moves = _split(line)
+            moves = movetext.words(line)
             source.require_length(number, len(moves))
             yield Record(moves, [number] * len(moves))
 
@@ -125,9 +139,10 @@ def _check_headers(game: Game, source: Source, headers: dict[str, movetext.Heade
     is_draughts = isinstance(game, EnglishDraughts)
     for name, (value, line) in headers.items():
         shown, cause = reprlib.repr(value), ""
+        is_first = name == "fen" and pdn.position(value) == pdn.FIRST_POSITION
         if name == "gametype" and value and not (is_draughts and pdn.is_english(value)):
             cause = f"GameType {shown} is another game than {game.id}"
-        elif name == "fen" and value and not (is_draughts and pdn.is_first_position(value)):
+        elif name == "fen" and value and not (is_draughts and is_first):
             cause = "set-up positions (FEN) are not supported: a game starts from its usual one"
         elif name == "handicap" and value not in ("", "0", "?", "-"):
             cause = "handicap games are not supported"
@@ -136,11 +151,3 @@ def _check_headers(game: Game, source: Source, headers: dict[str, movetext.Heade
             cause = "" if fits else f"the board's size is {shown}, which is not that of {game.id}"
         if cause:
             raise source.error(line, cause)
-
-
-def _closed_up(text: str) -> str:
-    return _SPACED_CAPTURE.sub("x", _SPACED_DASH.sub("-", text))
-
-
-def _split(line: str) -> list[str]:
-    return _MOVE.findall(_closed_up(line.partition("#")[0]))

@@ -4,32 +4,48 @@ import itertools
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from jexit.errors import InputError
+from jexit.records.common import Played
 
 if TYPE_CHECKING:  # `jexit rank` uses this module, and imports no JAX
     from jexit_envs import Game
 
 _GAME_TYPE = "21"  # PDN's number for English draughts
+_DRAW = "1/2-1/2"
 
 # The first player's men start on 1 to 12, which on our board are the bottom rows, from the right.
-_CELLS = {str(square + 1): f"{'gecahfdb'[square % 8]}{square // 4 + 1}" for square in range(32)}
-_SQUARES = {cell: square for square, cell in _CELLS.items()}
+CELLS = {square + 1: f"{'gecahfdb'[square % 8]}{square // 4 + 1}" for square in range(32)}
+_SQUARES = {cell: square for square, cell in CELLS.items()}
+_PIECES = re.compile(r"(k?)([0-9]{1,2})(?:-([0-9]{1,2}))?")
 
 
-def is_first_position(fen: str) -> bool:
-    """Whether a header FEN only says how every game starts."""
-    for low, high in (1, 12), (21, 32):
-        fen = fen.replace(",".join(map(str, range(low, high + 1))), f"{low}-{high}")
-    return fen.rstrip(".") in ("B:W21-32:B1-12", "B:B1-12:W21-32")
+class Position(NamedTuple):
+    mover: str  # b or w
+    pieces: dict[int, str]  # by square: b and w are men, B and W kings
 
 
-def is_english(game_type: str, moves: Sequence[str] = ()) -> bool:
-    """By the header GameType, or without one by the side of the board that starts."""
-    if game_type:
-        return game_type.split(",")[0].strip() == _GAME_TYPE
-    return bool(moves and re.fullmatch("(0?9|1[012])-1[3-6]", moves[0]))
+FIRST_POSITION = Position("b", dict.fromkeys(range(1, 13), "b") | dict.fromkeys(range(21, 33), "w"))
+
+
+def position(fen: str) -> Position | None:
+    """What a header FEN says, in any order; None if that is not on the 32 numbered squares."""
+    mover, *fields = "".join(fen.lower().replace("r", "b").split()).partition(".")[0].split(":")
+    sides = [field for field in fields if field.startswith(("b", "w"))]  # others count moves
+    pieces = {}
+    for side in sides:
+        for item in filter(None, side[1:].split(",")):
+            if not (found := _PIECES.fullmatch(item)):
+                return None
+            for square in range(int(found[2]), int(found[3] or found[2]) + 1):
+                pieces[square] = side[0].upper() if found[1] else side[0]
+    fits = mover in ("b", "w") and pieces and pieces.keys() <= CELLS.keys()
+    return Position(mover, pieces) if fits else None
+
+
+def is_english(game_type: str) -> bool:
+    return game_type.split(",")[0].strip() == _GAME_TYPE
 
 
 def require_game(game: "Game") -> None:
@@ -55,24 +71,30 @@ def is_jump(name: str) -> bool:
     return abs(int(name[1]) - int(name[-1])) == 2
 
 
+def squares(word: str) -> list[int]:
+    """The squares of a word such as `15x22x31`, if it gives them by number."""
+    parts = _stops(word)
+    return list(map(int, parts)) if all(re.fullmatch("[0-9]{1,2}", each) for each in parts) else []
+
+
 def legs(word: str) -> list[str] | None:
     """The moves of a word such as `15x22x31` or `c3xe5xc7`, or None if it is none."""
-    is_joined = len(word) == 4 and word.isdigit()  # as in 1115
-    parts = [word[:2], word[2:]] if is_joined else re.split("[-–x×:]", word.lower())
-    cells = [_CELLS.get(part.lstrip("0"), part) for part in parts]
+    cells = [CELLS.get(square, "") for square in squares(word)] or _stops(word)
     if len(cells) < 2 or not set(cells) <= _SQUARES.keys():
         return None
     return [f"{origin}-{target}" for origin, target in itertools.pairwise(cells)]
 
 
-def write(
-    game: "Game", games: Sequence[Sequence[str]], outcomes: Sequence[float | None], comment: str
-) -> str:
-    """From the names of the moves, and player 0's return in each finished game."""
+def _stops(word: str) -> list[str]:
+    is_joined = len(word) == 4 and word.isdigit()  # as in 1115
+    return [word[:2], word[2:]] if is_joined else re.split("[-–x×:]", word.lower())
+
+
+def write(game: "Game", games: Sequence[Played], comment: str) -> str:
     require_game(game)
     event, parts = re.sub(r'(["\\])', r"\\\1", " ".join(comment.split())), []
-    for names, outcome in zip(games, outcomes, strict=True):
-        result = "*" if outcome is None else "1-0" if outcome > 0 else "0-1"
+    for names, outcome, _ in games:
+        result = "*" if outcome is None else "1-0" if outcome > 0 else "0-1" if outcome else _DRAW
         headers = {"Event": event, "Black": "?", "White": "?", "Result": result}
         turns = numbered(names)
         # A space that does not break keeps each number on the line of its move.

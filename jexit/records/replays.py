@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from jexit.errors import InputError
 from jexit.records.common import MAX_MOVES, Record, Source
-from jexit.records.movetext import RESULT
 from jexit.records.spellings import Spelling, spelling_of
 from jexit_envs import Game
 from jexit_envs.core.game import State
@@ -51,7 +50,7 @@ class _Reading:
             if names is None:
                 game.string_to_action(state, move.name)
                 raise ValueError(f"several legal moves of {game.id} are written {move.name!r}")
-            if self.left and not names and RESULT.fullmatch(move.name):
+            if self.left and not names and self._spelling.is_result(move.name):
                 raise ValueError(f"moves follow the result {move.name!r}; write one game a line")
         except ValueError as error:
             raise self._source.error(move.line, str(error), move.number) from None

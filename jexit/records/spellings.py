@@ -14,6 +14,7 @@ from jexit_envs.core.game import State
 from jexit_envs.notation import is_named_by_its_cells
 
 _JOINED = re.compile(r"[a-z][0-9]{1,2}|swap(?:-pieces|-sides)?|pass|pa|ps|--", re.IGNORECASE)
+_SCORE = re.compile(r"[0-9]{1,3}[-–:][0-9]{1,3}|[-+][0-9]{1,3}")  # in discs
 _NUMBER = re.compile(r"[0-9]{1,5}\.+")
 
 
@@ -43,13 +44,16 @@ class Spelling:
         """The game's names for one written move."""
         return [move]
 
+    def is_result(self, word: str) -> bool:
+        return bool(movetext.RESULT.fullmatch(word))
+
     def instead(self, state: State, name: str) -> list[str] | None:
         """What a name stands for in a position where it is not legal, if anything.
 
         Raises:
           ValueError: if there is more to say than that it is not legal.
         """
-        if _NUMBER.fullmatch(name) or movetext.RESULT.fullmatch(name):
+        if _NUMBER.fullmatch(name) or self.is_result(name):
             # Where moves have such names, as bids do, this is a move at the wrong time.
             is_result = name in ("1-0", "0-1") or not name[-1].isdigit() or "/" in name
             return [] if is_result or isinstance(self.game, BoardGame) else None
@@ -83,7 +87,8 @@ class _PlacementSpelling(Spelling):
     def moves_of(self, words: list[str]) -> Iterator[list[str]]:
         for word in words:
             moves = _JOINED.findall(word)
-            yield moves if "".join(moves) == word else [word]
+            is_joined = moves and not _JOINED.sub("", word).strip("+-–")
+            yield moves if is_joined else [word]
 
     def names(self, move: str) -> list[str]:
         return ["pass" if move.lower() in ("pass", "pa", "ps", "--") else move]
@@ -107,9 +112,12 @@ class _OthelloSpelling(_PlacementSpelling):
 
     game: Reversi
 
+    def is_result(self, word: str) -> bool:
+        return super().is_result(word) or bool(_SCORE.fullmatch(word))
+
     def instead(self, state: State, name: str) -> list[str] | None:
         game = self.game
-        if game.legal_actions(state) == [game.pass_action]:
+        if game.legal_actions(state) == [game.pass_action] and not self.is_result(name):
             return ["pass", name]
         is_first = game.id == "reversi" and game.to_text(state) == game.to_text(game.init())
         if is_first and name.lower() in ("c4", "d3", "e6", "f5"):

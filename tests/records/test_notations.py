@@ -1,12 +1,17 @@
 """Records as their fields write them, and the causes for which one is refused."""
 
+import contextlib
+import itertools
+
 import pytest
 
 import jexit
-from jexit.records.common import MAX_NESTING
+from jexit.records import sgf
+from jexit.records.common import MAX_NESTING, Source
 from jexit.records.move_lists import parse_moves
 
 GO = "(;FF[4]GM[1]SZ[9]{})".format
+GGF = ("(;GM[Othello]TY[8]BO[8 " + "-" * 24 + " {} " + "-" * 24 + " *]{};)").format
 OPENING = "c3-d4 f6-e5 d4-f6 g7-e5"  # 11-15 22-18 15x22 25x18
 
 READ = [
@@ -42,13 +47,50 @@ READ = [
         [OPENING],
     ),
     ("liars_dice_1", "1. 3 4 2. 1-1 1-2 liar 1-0", ["3 4 1-1 1-2 liar"]),
+    # Numbers that count games, and others that count moves.
+    ("connect_four", "1. 4453\n2. 112\n3. 7", ["d d e c", "a a b", "g"]),
+    ("connect_four", "My games (2020):\n7) d e d 1-0\n9) a b", ["d e d", "a b"]),
+    ("connect_four", "1\t4453\n2\t11", ["d d e c", "a a"]),
+    ("connect_four", "Game 1: 44\nGame 2: 53", ["d d", "e c"]),
+    ("connect_four", "1 2 3\n2 3 4", ["a b c", "b c d"]),
+    ("connect_four", "1. d d e c\n5. a b", ["d d e c a b"]),
+    ("connect_four", "1. d e 2. d e\n3. a b 4. c", ["d e d e a b c"]),
+    ("othello", "1. f5d6\n2. c3d3", ["f5 d6 c3 d3"]),
+    # Othello as sites and programs export it.
+    ("othello", '[Result "38-26"]\n\n1. f5 d6 2. c3 38-26\nA footer.', ["f5 d6 c3"]),
+    ("othello", "f5-d6-c3 5-2\n+f5-f6 +2", ["f5 d6 c3", "f5 f6"]),
+    ("othello", "Export\nid,winner,game_moves\n17,-1,f5d6\n18,1,f5f6\n", ["f5 d6", "f5 f6"]),
+    ("othello", GGF("---O*--- ---*O---", "B[F5//1.5]W[d6/-2.0/0.1]"), ["f5 d6"]),
+    ("othello", "(;GM[2]SZ[8]AB[ed][de]AW[d4][e5];B[fe];W[d6])", ["f5 d6"]),
+    # The ends of games of Go on servers.
+    ("go_9", GO(";B[ee];W[];W[];B[]TW[aa]"), ["e5 pass pass"]),
+    ("go_9", GO(";B[ee];W[];B[];W[aa];B[];W[]"), ["e5 a9 pass pass"]),
+    ("go_9", GO(";B[ee];W[];B[];B[aa];B[];W[];B[]"), ["e5 pass a9 pass pass"]),
+    ("go_9", GO(";B[ee];W[cc];B[gg];B[aa];W[resign]"), ["e5 c7 g3 pass a9"]),
+    ("go_9", GO(";B[ee];W[cc];B[];W[];AE[cc];AB[aa]"), ["e5 c7 pass pass"]),
+    ("go_9", r"(GM[1]\r\nSZ[9]\r\n;B[ee])", ["e5"]),
+    # Second bytes that are those of \ and ].
+    ("go_9", GO(";B[ee]C[可能];W[cc]").encode("cp932"), ["e5 c7"]),
+    ("go_9", "(;PB[江戸]C[ｱ]PW[表]SZ[9];B[ee])".encode("cp932"), ["e5"]),
+    ("go_9", GO("CA[UTF-8]C[成功];B[ee]").encode("big5"), ["e5"]),
+    ("go_9", GO("C[表];B[ee]").encode("cp932") + b"(;PB[Zo\xeb]SZ[9];B[aa])", ["e5", "a9"]),
+    ("hex_3", "(;FF[4]EV[null]SZ[3];W[ba];B[ca];W[bb];B[resign])", ["b1 c1 b2"]),
+    ("hex_3_swap", "(;FF[4]SZ[3];W[ab];B[swap];W[ab];B[ca])", ["a2 swap a2 c1"]),
+    ("hex_3_swap", "(;GM[11]SZ[3];B[a2];W[swap-pieces];W[b1];B[a3])", ["a2 swap a2 c1"]),
+    (
+        "english_draughts",
+        'Opening 11-15 (the best\n\n[Result "0-0"]\n[FEN "B:B12,1-11:W32,21-31."]\n'
+        "1. 11-15 % a (b\n1. ... 22-18 2. 15x22 25x18 0-0\n----\nGame 2\n1. 11-15\n\nThe end",
+        [OPENING, "c3-d4"],
+    ),
+    ("english_draughts", '[Event "x"]\n1. 11-15 0-0\n[Event "y"]\n1. 11-15', ["c3-d4"] * 2),
 ]
 
 REFUSED = [
     ("connect_four", "4453\n4480", "line 2, move 3: '8' is not a legal move"),
     ("connect_four", "4" * 10**6, "line 1: a game has at most 10,000 moves"),
     ("connect_four", "d e 1-0 d d", "move 3: moves follow the result '1-0'"),
-    ("connect_four", GO(""), "line 1: SGF is for Go and Hex"),
+    ("connect_four", GO(""), "line 1: SGF is for Go, Hex and Othello"),
     ("connect_four", '[GameType "21"]\n1. 11-15', "line 1: GameType '21' is another game"),
     ("reversi", "f5d6", "move 1: 'f5' opens the game othello"),
     ("othello", "f5 pass", "move 2: 'pass' is not a legal move"),
@@ -64,6 +106,24 @@ REFUSED = [
     ("go_9", GO(";B[jj]"), "move 1: 'jj' is not a legal move"),
     ("go_9", GO(";B[ee]")[:-1], "never closed"),
     ("go_9", GO(";B[ee]") + ";W[aa])", "outside any game"),
+    ("go_9", GO(";B[ee]") + ";W[aa])" + GO(";B[aa]"), "outside any game"),
+    ("go_9", GO(";B[ee]") + "\n" + GO(";B[aa]")[1:] + GO(""), "line 2: a move stands outside"),
+    (
+        "go_9",
+        GO(";B[ee]")[:-1] + "\n" + GO(";B[aa]") + ")",
+        "line 1: .* the next, on line 2",
+    ),
+    ("go_9", GO(";B[ee]C[cut\n")[:-1] + GO(";W[aa]"), "value of C runs into the next game"),
+    ("go_9", GO(";B[ee]C[good;W[aa]"), "value of C runs into a move"),
+    ("go_9", GO(";B[ee](;W[aa]);B[bb]"), "goes on after a variation"),
+    ("go_9", GO(";B[ee]") + "(;W[aa]))", "a variation stands outside any game"),
+    ("go_9", GO(";B[ee];W[aa];W[bb];B[cc];W[dd];B[ff]"), "move 3: it is Black's turn"),
+    ("go_9", "(;EV[hex.cup]SZ[9];W[ee])", "a record of Hex, not of go_9"),
+    ("hex_3", "(;GM[11]SZ[3];W[a2])", "it is Black's turn"),
+    ("othello", GGF("---*O--- ---O*---", "B[F4]"), r"set-up stones \(BO\)"),
+    ("connect_four", "1. 4453 won by red\n2. 11", "line 1, move 5: 'won'"),
+    ("othello", "f5 3-1 d6", "moves follow the result"),
+    ("english_draughts", "1. 11-15 *\n1l-15 22-18", "line 2, move 1: '1l-15'"),
     ("go_9", GO("\n;B[ee"), "line 2: .* is no SGF property"),
     ("go_9", GO("(;" * 10**6), "nested deeper than the limit of 1,000"),
     ("hex_3", "(;GM[11]SZ[3];B[a2];W[swap-pieces])", "move 2: .* the game is hex_3_swap"),
@@ -87,6 +147,21 @@ def test_a_refusal_names_the_file_the_place_and_the_cause(game, text, cause, rea
     with pytest.raises(jexit.InputError, match=rf"games\.txt, .*{cause}") as caught:
         read(game, text)
     assert str(caught.value).isprintable()
+
+
+def test_no_cut_in_a_collection_loses_a_move_silently():
+    game = jexit.make("go_9")
+    text = GO(";B[ee]C[a];W[cc](;B[aa];W[bb])(;B[bb])") + GO("C[b];B[dd];W[ff]") + GO(";B[gg]")
+
+    def moves(text):
+        return [record.moves for record in sgf.read(game, Source(text))]
+
+    for place in (n for n, character in enumerate(text) if character in "()[];"):
+        for damaged in text[:place] + text[place + 1 :], f"{text[:place]}){text[place:]}":
+            with contextlib.suppress(jexit.InputError):
+                found = moves(damaged)
+                is_left_to_be_refused = not all(map(str.isalnum, itertools.chain(*found)))
+                assert found == moves(text) or is_left_to_be_refused, damaged
 
 
 def test_nesting_up_to_the_limit_and_text_around_a_game_are_read(read):

@@ -11,6 +11,7 @@ from sgfmill import sgf
 import jexit
 from jexit.agents.policy_files import read_policy_file
 from jexit.ratings.results_csv import read_results
+from jexit.records import draughts_endings, pdn
 from jexit.records.replays import name_actions
 from jexit.runs.config_files import read_config
 
@@ -99,6 +100,33 @@ def test_open_spiels_games_replay_and_survive_writing(name, peer, written, suffi
     comment = 'a ] \\ "b" {c} (;B[aa])\n[FEN "x"] é\\'
     jexit.write_games(game, path, games, comment)
     assert jexit.read_games(game, path) == games
+
+
+def test_rank_finds_open_spiels_winners_of_draughts():
+    decided = 0
+    for moves, outcome in peer_games("checkers"):
+        words = re.findall(r"\d+[-x][\dx]+", as_pdn(moves))
+        winner = draughts_endings.winner(pdn.FIRST_POSITION, words)
+        assert winner == {1: "b", -1: "w", 0: None}[outcome]
+        assert draughts_endings.winner(pdn.FIRST_POSITION, words[:-1]) is None
+        decided += bool(winner)
+    assert decided > GAMES / 4
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "results"),
+    [
+        ("hex_3_swap", "a.sgf", r"RE\[B\+R\].*RE\[W\+R\].*RE\[0\]"),
+        ("english_draughts", "a.pdn", '"1-0".*"0-1".*"1/2-1/2"'),
+        ("connect_four", "a.txt", "resign  # the first player wins\nresign  # the second"),
+    ],
+)
+def test_a_game_that_its_moves_do_not_end_keeps_its_result(name, file, results, tmp_path):
+    game, path = jexit.make(name), tmp_path / file
+    move = game.legal_actions(game.init())[:1]
+    jexit.write_games(game, path, [move, [], move], "ends in B[a1", outcomes=[1, -1, 0])
+    assert re.search(results, path.read_text(), re.DOTALL)
+    assert jexit.read_games(game, path) == [move, move]
 
 
 def test_sgfmill_reads_what_we_write(tmp_path):
