@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jexit.cli.backend import GAME_HELP, open_game, start_jax
+from jexit.cli.backend import GAME_HELP, MODULES_HELP, open_game, open_modules, start_jax
 from jexit.cli.rank import print_ranking
 from jexit.errors import InputError, require_count
 from jexit.methods.config import MAX_SEED
 from jexit.options import Options, argument, option
+from jexit.ratings.returns import has_size, lead
 
 if TYPE_CHECKING:
     from jexit.matches.match import MatchResult
@@ -43,6 +44,7 @@ class _Contest(Options):
     )
     parallel_games: int | None = option(None, "The most games at a time.", 1, 2**20)
     seed: int = option(0, "The seed of every random choice.", 0, MAX_SEED)
+    module: str | None = option(None, MODULES_HELP)
 
     def _budgets(self, agents: int) -> list[int | None]:
         """Each agent's simulations, or None where they are left to it."""
@@ -90,7 +92,8 @@ class Match(_Contest):
         if self.out is not None:
             require_new_file(self.out)
             require_writable(game, self.out)
-        first, second = (make_agent(game, *each) for each in zip(names, budgets, strict=True))
+        entries = zip(names, budgets, open_modules(self.module, game, 2), strict=True)
+        first, second = (make_agent(game, name, n, module=own) for name, n, own in entries)
         with progress_bar("match", shown=True) as bar, blame(*names):
             result = match(
                 first,
@@ -116,11 +119,14 @@ class Match(_Contest):
     def _describe(self, result: "MatchResult", cap: int) -> list[str]:
         summary = result.summary()
         low, high = summary["interval"]
-        score = (
-            f"{self.first} scores {result.win_rate:.1%} against {self.second} (95% interval "
-            f"{low:.1%} to {high:.1%}): {summary['wins']} won, {summary['draws']} drawn, "
-            f"{summary['losses']} lost, mean return {summary['mean_return']:+.3f}."
-        )
+        rate, ends = f"scores {result.win_rate:.1%}", f"(95% interval {low:.1%} to {high:.1%})"
+        record = "{wins} won, {draws} drawn, {losses} lost".format(**summary)
+        if has_size(summary):
+            gain = f"{self.first} has a {lead(summary)} against {self.second}"
+            score = f"{gain}. By games won it {rate} {ends}: {record}."
+        else:
+            gain = f"mean return {summary['mean_return']:+.3f}"
+            score = f"{self.first} {rate} against {self.second} {ends}: {record}, {gain}."
         capped = f"The cap of {cap:,} moves ended {result.capped:,} of the games as draws."
         return [score, capped] if result.capped else [score]
 
@@ -144,6 +150,7 @@ class Match(_Contest):
             "opening-moves": self.opening_moves,
             "parallel-games": self.parallel_games,
             "seed": self.seed,
+            "module": self.module,
         }
         for name, value in flags.items():
             words += [] if value is None else [f"--{name}", str(value)]
@@ -162,16 +169,22 @@ class Tournament(_Contest):
         start_jax()
         game = open_game(self.game)
         from jexit.ratings.ranking import rank
-        from jexit.runs.agent_names import expand_checkpoints
+        from jexit.runs.agent_names import expand_checkpoints, make_agent, needs_own_code
         from jexit.tournaments.tournament import results_path, tournament
 
-        names = [entrant for name in self.agents for entrant in expand_checkpoints(game, name)]
+        given = zip(self.agents, open_modules(self.module, game, len(self.agents)), strict=True)
+        entries = [(each, own) for name, own in given for each in expand_checkpoints(game, name)]
+        names = [name for name, _ in entries]
         budgets = self._budgets(max(len(names), 1))
         by_agent = {name: budget for name, budget in zip(names, budgets, strict=False) if budget}
+        agents: dict[str, Any] = {
+            name: make_agent(game, name, budget, module=own) if needs_own_code(name, own) else name
+            for (name, own), budget in zip(entries, budgets, strict=False)
+        }
         path = results_path(self.out or Path("runs", f"{game.id}-tournament"))
         results = tournament(
             game,
-            names,
+            agents if len(agents) == len(names) else names,  # it refuses a name given twice
             path,
             games=self.games,
             simulations=by_agent if ":" in (self.simulations or "") else budgets[0],
@@ -181,5 +194,7 @@ class Tournament(_Contest):
             seed=self.seed,
             resume=self.resume,
         )
+        for note in results.notes:
+            print(note)
         print_ranking(rank(results))
-        print(*results.notes, f"Results: {path}", f"Report: {path.with_suffix('.html')}", sep="\n")
+        print(f"Results: {path}", f"Report: {path.with_suffix('.html')}", sep="\n")

@@ -18,7 +18,7 @@ from jexit.matches.equal_time import at_equal_time, budget_of
 from jexit.matches.referee import Finished, Referee
 from jexit.matches.rehearsal import rehearsed
 from jexit.matches.turns import Entrant, ms_per_move_of, take_turns
-from jexit.ratings.intervals import score_interval
+from jexit.ratings.intervals import return_interval, score_interval
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class MatchResult:
     ms_per_move: float | None = None  # the time for which they were chosen, if they were
     measured_ms: tuple[float | None, ...] = (None, None)  # what each then took in full batches
     _games: Finished | None = field(default=None, repr=False)
+    _return_range: tuple[float, float] = field(default=(-1, 1), repr=False)
 
     @property
     def win_rate(self) -> float:
@@ -53,7 +54,10 @@ class MatchResult:
         return [games[place].tolist() for place in np.argsort(self._games.numbers)]
 
     def summary(self) -> dict[str, Any]:
-        """The first agent's results, with a 95% interval for its win rate."""
+        """The first agent's results, with a 95% interval for its win rate.
+
+        Where returns have a size, as in poker, `return_interval` is that of its mean return.
+        """
         wins, draws, losses = (int((self.scores == score).sum()) for score in (1, 0.5, 0))
         results = {
             "wins": wins,
@@ -64,6 +68,8 @@ class MatchResult:
             "mean_return": float(self.returns.mean()),
             "capped": self.capped,
         }
+        if not np.isin([*self.returns, *self._return_range], (-1, 0, 1)).all():
+            results["return_interval"] = list(return_interval(self.returns, *self._return_range))
         if self.ms_per_move is None:
             return results
         return results | {
@@ -143,6 +149,7 @@ def match(
         ms_per_move=None if ms_per_move is None else float(ms_per_move),
         measured_ms=tuple(None if ms is None else float(f"{ms:.3g}") for ms in taken),
         _games=played,
+        _return_range=(float(game.return_range[0]), float(game.return_range[1])),
     )
 
 
