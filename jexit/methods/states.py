@@ -44,7 +44,7 @@ def require_state(state: Any, shapes: Any) -> None:
 
 def make_serializable(game: Game) -> None:
     """Teach `flax.serialization` the classes in a game's positions, which every state holds."""
-    nodes = [jax.tree.structure(jax.eval_shape(game.init))]
+    nodes: list[Any] = [jax.tree.structure(jax.eval_shape(game.init))]
     while nodes:
         node = nodes.pop()
         nodes += node.children()

@@ -33,6 +33,7 @@ class Training:
         self.shapes = trainer.state_shapes()
         self.state: Any = None
         self.program: str | None = None  # tells runs apart that differ in the user's own code
+        self.games, self.steps, self.seconds = 0, 0, 0.0
         self._open_last_checkpoint()
 
     def take_over(self, state: Any, bar: Bar) -> None:

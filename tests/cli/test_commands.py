@@ -180,12 +180,12 @@ def test_an_interrupted_tournament_resumes_to_the_same_games(
     seatings = [(first, second) for first in names for second in names if first != second]
     assert sorted(result[:2] for result in whole) == sorted(seatings * 4)
 
-    def interrupted(path, results, write=tournaments.write_results):
+    def interrupted(path, results, write=tournaments.append_results):
         write(path, results)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(tournaments, "write_results", interrupted)
+        patch.setattr(tournaments, "append_results", interrupted)
         assert jexit_says(*command, "--out", "cut.csv")[0] == 130
     assert len(read_results("cut.csv")) == 8
     assert "--resume" in refused(*command, "--out", "cut.csv")

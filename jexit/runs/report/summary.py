@@ -6,7 +6,7 @@ from typing import Any
 from jexit.pages import html
 from jexit.pages.figures import COLOURS, GREY
 from jexit.ratings.intervals import bootstrap_interval
-from jexit.ratings.returns import has_size, lead, return_text
+from jexit.ratings.returns import has_size, return_text
 from jexit.runs.assessment import SEARCH, games_of, headlines, ranking_of
 from jexit.runs.run import StoredRun
 
@@ -24,8 +24,8 @@ def summarize(run: StoredRun) -> list[str]:
     for match in main_matches(run):
         budget = f" at {_budget(match)}" if "simulations" in match else ""
         score = f"{match['first']} scores {match['win_rate']:.1%} against {match['second']}"
-        if has_size(match):
-            gain = f"{match['first']} has a {lead(match)} against {match['second']}"
+        if returns_have_size(run):
+            gain = f"{match['first']} has a mean return {_mean_return(match)} against {match['second']}"
             score, budget = f"{gain}{budget}; by games won it scores {match['win_rate']:.1%}", ""
         lines.append(f"{score}{budget} ({_certainty(match)}).")
     for title, matches in run.evaluation().get("contests", {}).items():
@@ -49,7 +49,7 @@ def overview(run: StoredRun) -> list[str]:
         else:
             players = f"Its policy {match['first']} then met {match['second']}, with no search"
         record = "It won {wins:,} games, drew {draws:,} and lost {losses:,}".format(**match)
-        gain = f" It had a {lead(match)}." if has_size(match) else ""
+        gain = f" It had a mean return {_mean_return(match)}." * returns_have_size(run)
         lines[0] += (
             f" {players}.{gain} {record}: a score of {match['win_rate']:.0%}, where 50% is even."
         )
@@ -92,7 +92,7 @@ def introductions(run: StoredRun) -> Iterator[str]:
         results = [
             (
                 f"{match['first']} against {match['second']}",
-                *[return_text(match["mean_return"], match.get("return_interval"))] * sized,
+                *[_mean_return(match)] * sized,
                 f"{match['win_rate']:.1%}",
                 f"{_budget(match).capitalize()} ({_certainty(match)})",
             )
@@ -139,6 +139,10 @@ def _other_results(run: StoredRun) -> Iterator[str]:
     for quantity, figures in evaluation.get("measures", {}).items():
         if figures:
             yield f"{quantity}: {', '.join(f'{n} {x:.3f}' for n, x in figures.items())}."
+
+
+def _mean_return(match: dict[str, Any]) -> str:
+    return return_text(match["mean_return"], match.get("return_interval"))
 
 
 def _budget(match: dict[str, Any]) -> str:
