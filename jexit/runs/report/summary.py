@@ -25,8 +25,9 @@ def summarize(run: StoredRun) -> list[str]:
         budget = f" at {_budget(match)}" if "simulations" in match else ""
         score = f"{match['first']} scores {match['win_rate']:.1%} against {match['second']}"
         if returns_have_size(run):
-            gain = f"{match['first']} has a mean return {_mean_return(match)} against {match['second']}"
-            score, budget = f"{gain}{budget}; by games won it scores {match['win_rate']:.1%}", ""
+            gain = f"{match['first']} has a mean return {_mean_return(match)}"
+            won = f"by games won it scores {match['win_rate']:.1%}"
+            score, budget = f"{gain} against {match['second']}{budget}; {won}", ""
         lines.append(f"{score}{budget} ({_certainty(match)}).")
     for title, matches in run.evaluation().get("contests", {}).items():
         ratings = ranking_of(matches).elo.items()
