@@ -34,6 +34,7 @@ from .methods.exit.config import ExItConfig as ExItConfig
 from .methods.exit.trainer import ExIt as ExIt
 from .methods.exit_oos.config import ExItOOSConfig as ExItOOSConfig
 from .methods.exit_oos.trainer import ExItOOS as ExItOOS
+from .policies.networks.dense import DenseNet as DenseNet
 from .policies.networks.resnet import ResNet as ResNet
 from .policies.patterns.linear import PatternPolicy as PatternPolicy
 from .ratings.exploitability import nash_conv as nash_conv
@@ -45,6 +46,7 @@ from .runs.explain import explain as explain
 from .runs.load import Run as Run
 from .runs.load import load as load
 from .runs.train import train as train
+from .search.mcts.gumbel import Gumbel as Gumbel
 from .search.mcts.mctx_bridge import MctxBridge as MctxBridge
 from .search.mcts.rules import GRAVE as GRAVE
 from .search.mcts.rules import PUCT as PUCT

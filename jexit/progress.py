@@ -6,6 +6,7 @@ import datetime
 import html
 import time
 from collections.abc import Iterator
+from contextvars import ContextVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
@@ -13,6 +14,9 @@ from rich.text import Text
 
 _FIRST_STATUS = "compiling"
 _REFRESHES_A_SECOND = 2
+
+# When the command began, on the monotonic clock. Its time counts from then, with that of importing.
+command_start: ContextVar[float | None] = ContextVar("command_start", default=None)
 
 
 class Bar(abc.ABC):

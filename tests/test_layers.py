@@ -16,7 +16,7 @@ def test_no_module_imports_anothers_private_name():
         for alias in node.names
     ]
     assert len(imported) > 500
-    assert [(file, name) for file, name in imported if name.startswith("_")] == []
+    assert [(file, name) for file, name in imported if re.match("_[^_]", name)] == []
 
 
 def test_runs_and_reports_name_no_method():

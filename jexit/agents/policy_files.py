@@ -1,4 +1,4 @@
-"""Pattern policies as a JSON file with a pattern on each line, which docs/runs.md describes."""
+"""Policies as a JSON file, of patterns or of a dense network, which docs/runs.md describes."""
 
 import json
 import math
@@ -11,15 +11,17 @@ import jax
 import numpy as np
 
 from jexit import files
+from jexit.agents.network_entries import network_entry, read_network
 from jexit.agents.search_entries import search_options, search_parts
 from jexit.errors import InputError
 from jexit.policies import geometry
+from jexit.policies.networks.dense import DenseNet
 from jexit.policies.patterns.linear import BoundPatterns, PatternPolicy
 from jexit.policies.patterns.pattern import Anchor, Pattern, fits, pack, unpack
 from jexit.policies.patterns.subjects import num_tests, subject_names
 from jexit_envs import BoardGame, Game, games, make
 
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES = 2**23
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
 _MAX_PATTERNS = 10**4  # of a player
@@ -53,7 +55,7 @@ def write_policies(
         return "  " + json.dumps(entry, allow_nan=False)
 
     header = {
-        "format": 1 if search is None else FORMAT,
+        "format": 1 if search is None else 2,
         "game": first.game.id,
         "made_by": made_by,
         "policies": list(policies),
@@ -64,21 +66,44 @@ def write_policies(
         parts.append(f'"player_{player}": [\n{lines}\n]')
     if search is not None:
         parts += search_parts(policies, search)
-    if len(text := "{\n" + ",\n".join(parts) + "\n}\n") > MAX_BYTES:
+    _write(path, "{\n" + ",\n".join(parts) + "\n}\n")
+
+
+def write_network(path: Path, module: DenseNet, made_by: str, search: Mapping[str, Any]) -> None:
+    """`search` has the keywords of the agent that it guides. Weights keep three digits."""
+    header = {"format": FORMAT, "game": module.game.id, "made_by": made_by}
+    _write(path, json.dumps(header | {"network": network_entry(module, search)}, indent=1) + "\n")
+
+
+def _write(path: Path, text: str) -> None:
+    if len(text) > MAX_BYTES:
         raise InputError(f"{path} would be larger than the {MAX_BYTES:,} bytes of a policy file")
     files.write_text(path, text)
 
 
-def read_policy_file(game: Game, path: Path) -> tuple[dict[str, BoundPatterns], dict[str, Any]]:
-    """Its policies, and the keywords of its search agent."""
+def read_policy_file(game: Game, path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Its policies by name, in the file's order, and the keywords of its search agent."""
     try:
-        contents = files.read_versioned(
-            path, FORMAT, MAX_BYTES, game=str, policies=list, player_0=list, player_1=list
-        )
+        contents = files.read_versioned(path, FORMAT, MAX_BYTES, game=str)
     except files.JsonSyntaxError as error:
         raise InputError(error.advice) from None
-    if contents["game"].lower() not in (game.id, _lender(game)) or not isinstance(game, BoardGame):
-        raise InputError(f"{path} holds policies for {contents['game']!r}, not for {game.id}")
+    of_network = "network" in contents
+    if contents["game"].lower() in (game.id.lower(), _lender(game, of_network)):
+        if of_network:
+            try:
+                policy, search = read_network(game, contents["network"])
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            return {"net": policy}, search
+        if isinstance(game, BoardGame):
+            return _read_patterns(game, path, contents)
+    raise InputError(f"{path} holds policies for {contents['game']!r}, not for {game.id}")
+
+
+def _read_patterns(
+    game: BoardGame, path: Path, contents: dict[str, Any]
+) -> tuple[dict[str, BoundPatterns], dict[str, Any]]:
+    files.require_fields(path, contents, policies=list, player_0=list, player_1=list)
     names = [str(name).lower() for name in contents["policies"]]
     if not 0 < len(set(names)) == len(names) <= _MAX_POLICIES:
         raise InputError(f"{path} must name from 1 to {_MAX_POLICIES} different policies")
@@ -110,19 +135,26 @@ def read_policy_file(game: Game, path: Path) -> tuple[dict[str, BoundPatterns], 
         raise InputError(f"{path}: {error}") from None
 
 
-def pretrained_file(game: Game) -> Path:
-    shipped = {path.stem: path for path in sorted(PRETRAINED.glob("*.json"))}
-    if _lender(game) not in shipped:
-        having = ", ".join(name for name in games() if _lender(make(name)) in shipped)
+def pretrained_files(game: Game) -> list[Path]:
+    """Those of its patterns and of its network, if it has them. The last is the stronger agent."""
+    if not (found := _shipped(game)):
+        having = ", ".join(name for name in games() if _shipped(make(name)))
         raise InputError(f"{game.id} has no pretrained policy; these have: {having}")
-    return shipped[_lender(game)]
+    return found
 
 
-def _lender(game: Game) -> str:
-    """The id of the game whose patterns fit this one too, since they match in mirror image and
-    say nothing of a swap.
+def _shipped(game: Game) -> list[Path]:
+    wanted = (PRETRAINED, _lender(game, False)), (PRETRAINED / "networks", _lender(game, True))
+    return [path for place, name in wanted for path in place.glob("*.json") if path.stem == name]
+
+
+def _lender(game: Game, of_network: bool) -> str:
+    """The id of the game whose policies fit this one too, since they hold in mirror image.
+
+    Patterns also say nothing of a swap.
     """
-    return re.sub("^othello", "reversi", game.id).removesuffix("_swap")
+    name = re.sub("^othello", "reversi", game.id)
+    return name if of_network else name.removesuffix("_swap")
 
 
 def _test_names(game: BoardGame) -> list[str]:

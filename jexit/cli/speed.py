@@ -115,8 +115,8 @@ def mctx_searcher(
     def search(seed: int, states: Any, network: Network) -> Any:
         bridge, key = MctxBridge(game, network), jax.random.key(seed)
         problem = bridge.root(states), bridge.recurrent_fn, simulations
-        illegal = bridge.invalid_actions(states)
-        return mctx.muzero_policy(None, key, *problem, illegal, dirichlet_fraction=0).action_weights
+        options = {"invalid_actions": bridge.invalid_actions(states), "dirichlet_fraction": 0.0}
+        return mctx.muzero_policy(None, key, *problem, **options).action_weights
 
     states = _first_decisions(game, lanes)
     return lambda seed: search(seed, states, network)

@@ -1,6 +1,8 @@
 """`jexit train`."""
 
+import contextvars
 import dataclasses
+import time
 from argparse import SUPPRESS
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +13,7 @@ from jexit.cli.backend import GAME_HELP, join_hosts, open_game, open_module, sta
 from jexit.errors import InputError
 from jexit.methods.registry import CONFIGS, method_name
 from jexit.options import Options, argument, option
+from jexit.progress import command_start
 from jexit.runs.options import method_and_options
 
 
@@ -20,7 +23,9 @@ class Train(Options):
 
     game: str = argument(GAME_HELP)
     method: str | None = option(
-        None, f"One of {', '.join(CONFIGS)}; by default exit, or exit-oos for games with secrets."
+        None,
+        f"One of {', '.join(CONFIGS)}; by default exit, with --minutes alphazero, and "
+        "exit-oos for games with secrets.",
     )
     config: Path | None = option(None, "A TOML file of the options below. Flags override it.")
     out: Path | None = option(None, "The run's folder; by default runs/GAME.")
@@ -34,6 +39,11 @@ class Train(Options):
     host_index: int | None = option(None, "With an address, this host's number from 0.", 0, 2**20)
 
     def run(self, **flags: Any) -> None:
+        context = contextvars.copy_context()
+        context.run(command_start.set, time.monotonic())
+        context.run(self._train, flags)
+
+    def _train(self, flags: dict[str, Any]) -> None:
         start_jax()  # first, since a user's game may compute when it is imported
         join_hosts(self.coordinator, self.hosts, self.host_index)
         game = open_game(self.game)

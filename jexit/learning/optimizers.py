@@ -1,7 +1,7 @@
 """The optimiser of the published experiments, and one way to drive any of optax's."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +33,32 @@ def centered_rmsprop(learning_rate: optax.ScalarOrSchedule) -> optax.GradientTra
         optax.scale_by_learning_rate(learning_rate),
         optax.trace(_MOMENTUM),
     )
+
+
+class Averaged(NamedTuple):
+    updates: Array  # int32[]
+    mean: Any  # of the parameters
+    inner: optax.OptState
+
+
+def averaging(
+    optimizer: optax.GradientTransformation, recency: Any
+) -> optax.GradientTransformation:
+    """`optimizer`, which also keeps a mean of the parameters that spans the last 1 / `recency`.
+
+    That removes the noise of a constant step size, and needs no length of the run.
+    """
+
+    def init(params: Any) -> Averaged:
+        return Averaged(jnp.int32(0), jax.tree.map(jnp.copy, params), optimizer.init(params))
+
+    def step(gradients: Any, state: Averaged, params: Any, **offered: Any) -> tuple[Any, Averaged]:
+        change, inner = optimizer.update(gradients, state.inner, params, **offered)
+        share = recency / (recency + state.updates)
+        mean = optax.incremental_update(optax.apply_updates(params, change), state.mean, share)
+        return change, Averaged(state.updates + 1, mean, inner)
+
+    return optax.GradientTransformation(init, step)
 
 
 def initial_state(optimizer: optax.GradientTransformation, params: Any) -> optax.OptState:
@@ -99,6 +125,9 @@ def for_play(params: Any, state: optax.OptState) -> Any:
 
     Both may have leading axes, as those of many seeds do.
     """
+
+    if isinstance(state, Averaged):
+        return state.mean
 
     def is_schedule_free(node: Any) -> bool:
         return isinstance(node, optax.contrib.ScheduleFreeState)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 from jexit.hardware.lanes import busy_lanes
 from jexit.options import Group, option
 
-MAX_SEED = 2**32 - 1
+MAX_SEED, MAX_GAMES = 2**32 - 1, 10**9
 _ROUNDS = 8  # lanes are added only while each still plays this many games, learning in between
 PARALLEL_HELP = "Games played side by side; more on a larger machine."
 
@@ -18,9 +18,17 @@ class TrainConfig(Group):
 
     # A run stores every option, so a default may change. What None stands for may not, and a new
     # option says what held `before` it.
-    games: int = option(100, "Self-play games to train on.", 1, 10**9)
+    games: int = option(100, "Self-play games to train on.", 1, MAX_GAMES)
     simulations: int = option(400, "Simulations of the search for each move.", 1, 2**21)
     parallel_games: int = option(64, PARALLEL_HELP, 1, 2**20)
+    minutes: float | None = option(
+        None,
+        "Train this long in all, compiling included. With no --method, jexit chooses the options.",
+        0.01,
+        10**6,
+        traced=False,
+        before=None,
+    )
     seed: int = option(0, "The seed of every random choice.", 0, MAX_SEED)
     checkpoint_every: int | None = option(
         None, "Games between checkpoints; by default an eighth of the run or stage.", 1, 10**9
@@ -33,6 +41,13 @@ class TrainConfig(Group):
     )
     equal_time_match: bool = option(
         True, "Also play the closing match with as much time for both searches.", before=False
+    )
+    rating_games: int = option(
+        0,
+        "Games of each match that rates the search agent as it learns; 0 for none.",
+        0,
+        2**14,
+        before=0,
     )
 
     defaults_by_game: ClassVar[dict[str, dict[str, Any]]] = {}
@@ -47,6 +62,8 @@ class TrainConfig(Group):
     # A resumed run may change these, since no training step depends on them.
     loop_options: ClassVar[tuple[str, ...]] = (
         "games",
+        "minutes",
+        "rating_games",
         "checkpoint_every",
         "curve_games",
         "final_games",
@@ -69,6 +86,16 @@ class TrainConfig(Group):
     def for_game(cls, game_id: str, /, **options: Any) -> Self:
         """These `options`, and for the others the defaults that suit the game."""
         return cls.from_mapping(cls.defaults_by_game.get(game_id, {}) | options)
+
+    @classmethod
+    def for_minutes(cls, game: Any, minutes: float, *machine: Any) -> dict[str, Any]:
+        """The defaults of a run that the clock ends. It has no time for closing matches.
+
+        `machine` is the number of devices, and whether they are accelerators.
+        """
+        length = min(game.max_moves, 200)
+        rating_games = min(max(int(3200 * minutes / length) // 32 * 32, 32), 256)
+        return {"final_games": 0, "curve_games": 0, "rating_games": rating_games}
 
     @classmethod
     def for_machine(

@@ -1,5 +1,6 @@
 """The built-in methods by name. Importing this imports no JAX, so that `--help` is quick."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from jexit.errors import InputError, suggest
@@ -30,8 +31,10 @@ def trainer_class(method: str) -> Any:
     return {kind.name: kind for kind in (ExIt, AlphaZero, AlphaGo, ExItOOS, Balance)}[method]
 
 
-def default_method(game: Any) -> str:
-    return "exit-oos" if game.hidden_information else "exit"
+def default_method(game: Any, options: Mapping[str, Any]) -> str:
+    if game.hidden_information:
+        return "exit-oos"
+    return "exit" if options.get("minutes") is None else "alphazero"
 
 
 def method_name(name: object) -> str:

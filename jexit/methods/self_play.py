@@ -21,7 +21,7 @@ from jexit.learning.experts import Advice, Expert, ask
 from jexit.learning.game_records import Ended, unpacked
 from jexit.learning.rows import take
 from jexit.learning.self_play import Keys, SelfPlay, SelfPlayState
-from jexit.methods.states import make_serializable, require_one_run
+from jexit.methods.states import require_one_run
 from jexit.methods.trainer import Trainer
 from jexit.policies.interface import Policy
 from jexit.policies.models import training_bytes
@@ -65,7 +65,6 @@ class SelfPlayTrainer(Trainer):
         self.objective, self.module = apprentices.buffers.objective, apprentices.form.module
         require_perfect_information(game := self.objective.game)
         super().__init__(game, config, devices, **own_parts, expert=expert)
-        make_serializable(game)
         self._apprentices, self._buffers = apprentices, apprentices.buffers
         self._explorers = (explorer.EXPLORER,) * config.cee
         self.policy_names = *apprentices.names, *self._explorers

@@ -21,6 +21,7 @@ from jexit.learning.objective import Loss, Objective
 from jexit.learning.optimizers import require_usable
 from jexit.learning.rows import take
 from jexit.methods.config import TrainConfig
+from jexit.methods.states import make_serializable
 from jexit.policies.interface import Policy
 from jexit.policies.models import init_variables
 from jexit.policies.networks.flax_modules import Module
@@ -74,6 +75,7 @@ class Trainer(abc.ABC):
         self, game: Game, config: Any, devices: Sequence[Any] | None, **own_parts: Any
     ) -> None:
         self.game, self.config = game, config
+        make_serializable(game)
         self.own_parts = [name for name, part in own_parts.items() if part not in (None, {})]
         self._devices = DeviceGroup.of(devices, config.parallel_games)
 

@@ -6,16 +6,9 @@ import numpy as np
 
 from jexit_envs.boards.base import BoardGame
 from jexit_envs.core.grid import Grid, Offset
+from jexit_envs.core.grid import orientations as orientations
 
 REACH = 4  # no cell of a pattern is more steps than this from its anchor
-
-
-@functools.cache
-def orientations(grid: Grid) -> np.ndarray:
-    """int[O, 2, 2]: the rotations and reflections, identity first. O is 8, or 12 on hexagons."""
-    turn = np.array([[1, 1], [-1, 0]] if grid.hexagonal else [[0, 1], [-1, 0]])
-    rotations = [np.linalg.matrix_power(turn, n) for n in range(len(grid.adjacent))]
-    return np.array(rotations + [rotation[:, ::-1] for rotation in rotations])
 
 
 @functools.cache

@@ -49,8 +49,10 @@ class PerPlayer:
         return jnp.where(jax.vmap(self.game.current_player)(states)[:, None] == 0, first, second)
 
 
-def logits_of(policy: Policy, states: State, actions: Array) -> Array:
-    """float32[B, K]: for a search, the logits of `actions` int32[B, K] alone."""
+def logits_of(policy: Policy, states: State, actions: Array | None) -> Array:
+    """float32[B, K]: for a search, the logits of `actions` int32[B, K] alone; or with none, all."""
+    if actions is None:
+        return policy(states)
     if isinstance(policy, PerPlayer) and policy.quick_choices is not None:
         return policy.quick_choices(states, actions)
     return jnp.take_along_axis(jnp.asarray(policy(states), jnp.float32), actions, axis=1)

@@ -50,8 +50,8 @@ def read_results(
     if not text.strip():
         raise InputError(f"{path} is empty; it needs the columns first,second,score")
     lines = io.StringIO(text + "\n\n")  # `_rows` relies on a blank line at the end
-    header_line, delimiter, header = _find_header(path, lines)
-    columns = [header.index(name) for name in _names_in(header)]
+    header_line, delimiter, header = find_header(path, lines)
+    columns = [header.index(name) for name in names_in(header)]
     results = []
     for line, cells in _rows(path, lines, delimiter, header_line + 1):
         # Files that were joined end to end repeat their header.
@@ -74,7 +74,7 @@ def write_results(path: str | os.PathLike[str], results: Iterable[GameResult]) -
             with file:
                 writer = csv.writer(file, lineterminator="\n")
                 writer.writerow(_COLUMNS)
-                writer.writerows((_guard(a), _guard(b), f"{score:g}") for a, b, score in results)
+                writer.writerows((guard(a), guard(b), f"{score:g}") for a, b, score in results)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)
@@ -147,21 +147,21 @@ def _pgn_result(entry: movetext.Entry, evidence: colours.Evidence) -> GameResult
     return GameResult(first, second, scores.pop())
 
 
-def _names_in(labels: list[str]) -> tuple[str, ...]:
+def names_in(labels: list[str]) -> tuple[str, ...]:
     """The names of the three columns: ours, or those of chess if more of them are there."""
     return max(_COLUMNS, _CHESS_COLUMNS, key=lambda names: len(set(names) & set(labels)))
 
 
-def _find_header(path: object, lines: Iterator[str]) -> tuple[int, str, list[str]]:
+def find_header(path: object, lines: Iterator[str]) -> tuple[int, str, list[str]]:
     """Consume `lines` up to the header, and return its line number, delimiter and labels."""
     fewest_missing, nearest_line = list(_COLUMNS), 0
     for line, text in enumerate(itertools.islice(lines, _MAX_TITLE_LINES), start=1):
         for delimiter in _DELIMITERS:
             start = text[: csv.field_size_limit()]
             labels = _labels(next(csv.reader([start], delimiter=delimiter, skipinitialspace=True)))
-            missing = [name for name in _names_in(labels) if name not in labels]
+            missing = [name for name in names_in(labels) if name not in labels]
             if not missing:
-                if repeated := [name for name in _names_in(labels) if labels.count(name) > 1]:
+                if repeated := [name for name in names_in(labels) if labels.count(name) > 1]:
                     raise InputError(f"{path}, row {line}: two columns are named {repeated[0]}")
                 return line, delimiter, labels
             if len(missing) < len(fewest_missing):
@@ -241,7 +241,7 @@ def _labels(cells: list[str]) -> list[str]:
     return [_trim(cell).lower() for cell in cells]
 
 
-def _guard(name: str) -> str:
+def guard(name: str) -> str:
     if not name or name != _trim(name) or re.search("[\0\r\n\ud800-\udfff]", name):
         raise InputError(f"an agent's name must be one line of text without padding, not {name!r}")
     return "'" + name if _FORMULA.match(name) else name

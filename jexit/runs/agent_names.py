@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, cast
 from jexit.agents.agent import Agent, PolicyAgent, SearchAgent
 from jexit.agents.flat import FlatAgent
 from jexit.agents.oos import OOSAgent
-from jexit.agents.policy_files import pretrained_file, read_policy_file
+from jexit.agents.policy_files import pretrained_files, read_policy_file
 from jexit.errors import InputError, suggest
 from jexit.gtp.agent import gtp_agent
 from jexit.matches.batches import on_devices
+from jexit.policies.interface import Policy
 from jexit.runs.load import load, load_with, takes
 from jexit.search.mcts.rules import GRAVE
 from jexit_envs import Game
@@ -115,10 +116,26 @@ def _names_an_engine(name: str) -> bool:
 
 
 def _file_agent(game: Game, source: str, policy: str | None, simulations: int) -> Agent:
-    path = pretrained_file(game) if source.lower() == "pretrained" else Path(source)
-    policies, search = read_policy_file(game, path)
     if policy is None:
-        return SearchAgent(game, simulations, **search)
+        return SearchAgent(game, simulations, **read_policy_file(game, _files(game, source)[-1])[1])
+    policies = _file_policies(game, source)
     if policy.lower() not in policies:
         raise InputError(f"{source} has no policy {policy!r}: {suggest(policy, policies)}")
     return PolicyAgent(game, policies[policy.lower()])
+
+
+def first_policy(game: Game, name: str) -> Policy | None:
+    """Of `pretrained` or a policy file, whatever its agent searches by; None for other names."""
+    named = _FILE_NAME.fullmatch(name)
+    if named is None or named["policy"] or _names_an_engine(name):
+        return None
+    return next(iter(_file_policies(game, name).values()))
+
+
+def _file_policies(game: Game, source: str) -> dict[str, Policy]:
+    read = (read_policy_file(game, path)[0] for path in _files(game, source))
+    return {name: policy for policies in read for name, policy in policies.items()}
+
+
+def _files(game: Game, source: str) -> list[Path]:
+    return pretrained_files(game) if source.lower() == "pretrained" else [Path(source)]

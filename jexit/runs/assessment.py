@@ -35,12 +35,12 @@ def assess(trainer: Trainer, state: Any) -> dict[str, Any]:
     agents = {
         name: PolicyAgent(game, policy) for name, policy in (policies | {"random": None}).items()
     }
-    key, matches = _key(trainer, games_trained), []
+    key, matches = evaluation_key(trainer, games_trained), []
     main, at_end = trainer.policy_names[0], games_trained >= trainer.stages[-1].end
     pairs = [pair for pair in itertools.combinations(agents, 2) if at_end or main in pair]
     for first, second in pairs if games else ():
         result = match(agents[first], agents[second], key, games, parallel_games=1024)
-        matches.append(_stored(first, second, result))
+        matches.append(stored_match(first, second, result))
     evaluation: dict[str, Any] = {"matches": matches}
     if measures := jax.device_get(_measure(trainer, state)):
         evaluation["measures"] = {
@@ -77,7 +77,10 @@ def closing_matches(
     lanes, begun = max(config.parallel_games, 16), itertools.count()
 
     def play(number: int, first: Agent, second: Agent) -> MatchResult:
-        key, before = jax.random.fold_in(_key(trainer, games_trained), number), next(begun) * games
+        key, before = (
+            jax.random.fold_in(evaluation_key(trainer, games_trained), number),
+            next(begun) * games,
+        )
         return match(
             first,
             second,
@@ -92,7 +95,7 @@ def closing_matches(
     plain, ms = search_agent(game, simulations), None
     if games_of(evaluation.get("closing_match", {})) != games:
         result = play(0, guided, plain)
-        closing = _stored(SEARCH, plain_name, result) | {"simulations": simulations}
+        closing = stored_match(SEARCH, plain_name, result) | {"simulations": simulations}
         ms = result.measured_ms[0]
         evaluation = evaluation | {"closing_match": closing, "contests": {}}
         yield evaluation
@@ -108,14 +111,16 @@ def closing_matches(
         else:
             result = play(len(pairings) + 1, guided, rival)
             timing = {"ms_per_move": ms, "parallel_games": batch}
-            timed = _stored(SEARCH, plain_name, result) | {"simulations": list(result.simulations)}
+            timed = stored_match(SEARCH, plain_name, result) | {
+                "simulations": list(result.simulations)
+            }
             evaluation = evaluation | {"equal_time_match": timed | timing}
             yield evaluation
     for number, (title, pair) in enumerate(pairings, start=1):
         played = evaluation["contests"].get(title, [])
         if pair not in [(each["first"], each["second"]) for each in played]:
             result = play(number, *(contests[title][name] for name in pair))
-            longer = {title: [*played, _stored(*pair, result)]}
+            longer = {title: [*played, stored_match(*pair, result)]}
             evaluation = evaluation | {"contests": evaluation["contests"] | longer}
             yield evaluation
 
@@ -151,7 +156,7 @@ def _measure(trainer: Trainer, state: Any) -> Any:
     return jax.tree.map(lambda x: (jnp.nan_to_num(x), jnp.isfinite(x)), trainer.measure(state))
 
 
-def _key(trainer: Trainer, games_trained: int) -> jax.Array:
+def evaluation_key(trainer: Trainer, games_trained: int) -> jax.Array:
     stream = jax.random.fold_in(jax.random.key(trainer.config.seed), _EVALUATION_STREAM)
     return jax.random.fold_in(stream, games_trained)
 
@@ -173,7 +178,7 @@ def _reversed(stored: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _stored(first: str, second: str, result: MatchResult) -> dict[str, Any]:
+def stored_match(first: str, second: str, result: MatchResult) -> dict[str, Any]:
     entropy = [
         [None if math.isnan(x) else round(x, 4) for x in row] for row in result.entropy.tolist()
     ]

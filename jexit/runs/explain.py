@@ -8,7 +8,7 @@ from jexit.explanations.explanation import TOP, Explanation
 from jexit.policies.interface import Policy
 from jexit.policies.patterns.linear import BoundPatterns
 from jexit.records.move_lists import parse_moves
-from jexit.runs.agent_names import make_agent, parse_run_name
+from jexit.runs.agent_names import first_policy, make_agent, parse_run_name
 from jexit.runs.load import load_with
 from jexit.runs.run import StoredRun
 from jexit_envs.core.game import Game, State
@@ -26,7 +26,7 @@ def explain(
     """The patterns that matter most to a policy, or why it plays what it does in a `position`.
 
     Args:
-      agent: a policy, a run for its first policy, or a name such as `runs/hex_7:tspg`.
+      agent: a policy, a run for its first policy, or a name such as `runs/hex_7:ce`.
       position: a state, or the moves that lead to it, such as "d e d". A policy with no patterns
         is by default shown at the start of a game.
       move: the move whose logit is taken apart; by default the likeliest.
@@ -54,8 +54,7 @@ def _policy_of(game: Game, agent: StoredRun | Policy | str | os.PathLike[str]) -
 def named_policy(game: Game, name: str, module: Any = None) -> Policy:
     parsed = parse_run_name(name)
     if parsed is None or parsed.checkpoint == "all":
-        agent = make_agent(game, name)
-        if policy := getattr(agent, "policy", None) or getattr(agent, "prior", None):
+        if policy := first_policy(game, name) or getattr(make_agent(game, name), "policy", None):
             return policy
         raise InputError(f"{name} has learnt no policy to explain: give the folder of a run")
     checkpoint = None if parsed.checkpoint is None else int(parsed.checkpoint)

@@ -1,8 +1,8 @@
 """A stretch of training: steps, discovery, checkpoints and the closing matches."""
 
+import functools
 import hashlib
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -21,67 +21,80 @@ from jexit.runs import hosts
 from jexit.runs.arrays import TooLarge
 from jexit.runs.assessment import assess, closing_matches, headlines
 from jexit.runs.folder import DoesNotFit, RunFolder
+from jexit.runs.ladder import Ladder
+from jexit.runs.pace import ByClock, ByGames, Clock
 from jexit.runs.run import StoredRun
+from jexit.runs.strength import headline, rungs_of
 from jexit_envs.xla.fusion import WIDE_VECTORS
 
 
 class Training:
     """It starts from the last checkpoint if there is one. Every host runs it."""
 
-    def __init__(self, store: RunFolder, trainer: Trainer) -> None:
+    def __init__(self, store: RunFolder, trainer: Trainer, started: float) -> None:
+        """Its seconds count from `started`, on the monotonic clock."""
         self.store, self.trainer, self.config = store, trainer, trainer.config
         self.shapes = trainer.state_shapes()
         self.state: Any = None
         self.program: str | None = None  # tells runs apart that differ in the user's own code
-        self.games, self.steps, self.seconds = 0, 0, 0.0
-        self._open_last_checkpoint()
+        self.games, self.steps, self.minutes_done = 0, 0, 0.0
+        self.clock = Clock(started, self._open_last_checkpoint())
+        self._ladder: Ladder | None = None
+        self._strength = ""  # the latest rating, in words
+        self._saving = 0.0  # seconds of the last checkpoint
 
     def take_over(self, state: Any, bar: Bar) -> None:
         """Save a state from the user's own loop, and go on from the copy: steps use theirs up."""
         self.state, self.games, stages = state, int(state.games), self.trainer.stages
         stage = next((each for each in stages if self.games <= each.end), stages[-1])
-        bar.say(self._checkpoint(stage, time.monotonic() - self.seconds))
+        bar.say(self._checkpoint(stage, last=False))
         self._open_last_checkpoint()
 
     def train(self, bar: Bar, on_step: Callable[[dict[str, Any]], object] | None = None) -> None:
         trainer = self.trainer
-        if self.games >= trainer.stages[-1].end:
+        minutes = self.config.minutes
+        if self.games >= trainer.stages[-1].end or self.minutes_done >= (minutes or math.inf):
             return
-        started = time.monotonic() - self.seconds
-        placement = trainer.shardings(self.shapes)
+        placement, began = trainer.shardings(self.shapes), self.clock.seconds
         bar.say("compiling the training step")
         step = self._start(placement)
+        self.state = jax.device_put(self.state, placement)
+        setting_up = self.clock.seconds - began
         starts = [0, *(stage.end for stage in trainer.stages)]
         for start, stage in zip(starts, trainer.stages, strict=False):
-            length = stage.end - start
-            every = self.config.checkpoint_every or math.ceil(length / stage.checkpoints)
-            while self.games < stage.end:
-                self.state, metrics = step(jax.device_put(self.state, placement))
+            pace: ByGames | ByClock = ByGames(trainer, stage, start)
+            if minutes and stage == trainer.stages[-1]:
+                pace = ByClock(trainer, stage, self.clock, self.games, setting_up)
+            over = self.games >= stage.end
+            while not over:
+                self.state, metrics = step(self.state)
                 before, self.games, self.steps = self.games, int(self.state.games), self.steps + 1
                 line = self._log(stage, jax.device_get(metrics))
                 if on_step is not None and hosts.is_leader():
                     on_step(line)
-                self.state = trainer.grow(self.state, self.games - before)
-                done = self.games - start
-                status = f"{stage.name}: {done:,}/{length:,} games"
-                if len(trainer.stages) > 1:
-                    bar.update(done, length, status)
-                else:
-                    bar.update(self.steps, self._expected_steps(), status)
-                if done // every > (before - start) // every or done >= length:
-                    bar.say(self._checkpoint(stage, started))
+                if (grown := trainer.grow(self.state, self.games - before)) is not self.state:
+                    self.state = jax.device_put(grown, placement)
+                done, total, status = pace.progress(self.games, self.steps)
+                bar.update(done, total, ", ".join(filter(None, (status, self._strength))))
+                reserve = self._saving + (self._ladder.cost if self._ladder else 0)
+                decide = functools.partial(pace.after_step, before, self.games, reserve)
+                save, over = hosts.on_leader(decide) if minutes else decide()  # one clock for all
+                if save:
+                    bar.say(self._checkpoint(stage, over and stage == trainer.stages[-1]))
 
     def close(self, run: StoredRun, bar: Bar) -> None:
         """Play those closing matches that the last checkpoint lacks, saving each. Leader only."""
         self.state = None  # frees the trees
         variables = jax.tree.map(jnp.asarray, run.variables())
+        if self.config.rating_games and "rating" not in run.evaluation():
+            (self._ladder or Ladder(self.store, self.trainer, variables)).rate(run)
         for fuller in closing_matches(
             self.trainer, variables, self.games, run.evaluation(), bar.count_games, bar.say
         ):
             self.store.update_record(self.games, evaluation=fuller)
 
     def _start(self, placement: Any) -> Any:
-        """The compiled step. A new run also gets its first state."""
+        """The compiled step. A new run also gets its first state, and a rated one its ladder."""
         trainer = self.trainer
         jitted = jax.jit(
             trainer.step,
@@ -92,26 +105,35 @@ class Training:
         with unchecked():  # the trainer has checked its memory as a whole
             # Ahead of time, so that a state from the host or the disk cannot trace it again.
             lowered = jitted.lower(self.shapes)
-            step = lowered.compile(WIDE_VECTORS)
-            if trainer.own_parts or not is_built_in(trainer):
-                self.program = hashlib.sha256(lowered.as_text().encode()).hexdigest()[:16]
-            if self.state is None:
-                init = jax.jit(
-                    lambda: trainer.init(jax.random.key(self.config.seed)), out_shardings=placement
-                )
-                self.state = init()
-                self.games = int(self.state.games)
+        if trainer.own_parts or not is_built_in(trainer):
+            self.program = hashlib.sha256(lowered.as_text().encode()).hexdigest()[:16]
+        step = lowered.compile(WIDE_VECTORS)
+        if self.state is None:
+            self._initialize(placement)
+        if self.config.rating_games:
+            variables = hosts.collect(self.state.variables)
+            self._ladder = Ladder(self.store, trainer, variables) if hosts.is_leader() else None
         return step
 
-    def _open_last_checkpoint(self) -> None:
-        found, self.games, self.steps, self.seconds = hosts.on_leader(self._restore)
+    def _initialize(self, placement: Any) -> None:
+        def init() -> Any:
+            return self.trainer.init(jax.random.key(self.config.seed))
+
+        with unchecked():
+            self.state = jax.jit(init, out_shardings=placement)()
+        self.games = int(self.state.games)
+
+    def _open_last_checkpoint(self) -> float:
+        """Its seconds."""
+        found, self.games, self.steps, seconds, self.minutes_done = hosts.on_leader(self._restore)
         if found:
             shared = hosts.share_arrays(self.state, without_keys(self.shapes))
             self.state = with_keys(shared, self.shapes)
+        return seconds
 
-    def _restore(self) -> tuple[bool, int, int, float]:
-        """Load the last checkpoint's state, and give: whether found, games, steps and seconds."""
-        games, steps, seconds = 0, 0, 0.0
+    def _restore(self) -> tuple[bool, int, int, float, float]:
+        """Load the last checkpoint's state: whether found, games, steps, seconds, minutes done."""
+        games, record = 0, dict[str, Any](steps=0, seconds=0.0)
         if checkpoints := self.store.checkpoints():
             games = checkpoints[-1]
             try:
@@ -121,9 +143,10 @@ class Training:
                 raise
             except InputError as damage:
                 raise InputError(f"{damage}; {self._way_round(checkpoints)}") from damage
-            steps, seconds = record["steps"], record["seconds"]
-        self.store.rewind_metrics(steps)
-        return bool(checkpoints), games, steps, seconds
+        self.store.rewind_metrics(record["steps"])
+        done = record.get("minutes_done")
+        done = done if isinstance(done, float) else 0.0
+        return bool(checkpoints), games, record["steps"], record["seconds"], done
 
     def _way_round(self, checkpoints: list[int]) -> str:
         """What can be done when the last of them is damaged."""
@@ -134,30 +157,41 @@ class Training:
             "or train again in another folder"
         )
 
-    def _checkpoint(self, stage: Stage, started: float) -> str:
-        """Save one, and return a line about it."""
-        state = hosts.collect(self.state)
+    def _checkpoint(self, stage: Stage, last: bool) -> str:
+        """Save one, rate it if that is due, and return a line about it."""
+        before, state = self.clock.seconds, hosts.collect(self.state)
         self._require_finite("the variables ", state.variables)
 
-        def save() -> dict[str, Any]:
-            evaluation = assess(self.trainer, state)
-            seconds = time.monotonic() - started
+        def save() -> tuple[dict[str, Any], str]:
+            evaluation, in_time = assess(self.trainer, state), self.games < stage.end
             self.store.save_checkpoint(
                 state,
                 steps=self.steps,
-                seconds=seconds,
+                seconds=self.clock.seconds,
+                minutes_done=self.config.minutes if last and in_time else None,
                 program=self.program,
                 evaluation=evaluation,
             )
-            return evaluation
+            self._saving = self.clock.seconds - before
+            return evaluation, self._rate(last)
 
-        evaluation = hosts.on_leader(save)
+        evaluation, strength = hosts.on_leader(save)
+        self._strength = strength or self._strength
         shown = headlines(evaluation, self.trainer.headlines)
         parts = [f"{m['first']} v {m['second']} {lead(m, 0)}" for m in shown]
         parts += [f"NashConv {evaluation['nash_conv']:.3f}"] if "nash_conv" in evaluation else []
         where = f" ({stage.name})" * (len(self.trainer.stages) > 1)
-        seconds = time.monotonic() - started
-        return ", ".join([f"checkpoint at {self.games:,} games{where}, {seconds:.0f} s", *parts])
+        start = f"checkpoint at {self.games:,} games{where}, {self.clock.seconds:.0f} s"
+        return ", ".join(filter(None, [start, *parts, strength]))
+
+    def _rate(self, last: bool) -> str:
+        if self._ladder is None:
+            return ""
+        run = StoredRun(self.store.path, trainer=self.trainer)
+        if not (last or self._ladder.is_due(run)):
+            return ""
+        self._ladder.rate(run)
+        return headline(rungs_of(run))
 
     def _log(self, stage: Stage, metrics: dict[str, np.ndarray]) -> dict[str, Any]:
         """Store a step's metrics, and return them as they are stored."""
@@ -182,17 +216,6 @@ class Training:
                 "training stops and keeps its earlier checkpoints: "
                 f"{f'look at your {own}, or ' * bool(own)}try a lower learning_rate"
             )
-
-    def _expected_steps(self) -> float:
-        """Games end in bursts, so time left is reckoned in steps. Open games count as half."""
-        unfinished = self.config.parallel_games / 2
-        if self.games:
-            return max(
-                self.steps * (self.config.games + unfinished) / (self.games + unfinished),
-                self.steps,
-            )
-        length = max(self.trainer.game.max_moves / 2, self.steps + 1)
-        return length * (self.config.games + unfinished) / self.config.parallel_games
 
 
 def _json_number(value: np.ndarray) -> int | float:

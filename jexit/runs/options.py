@@ -35,7 +35,7 @@ def method_and_options(
     try:  # here, so that the message can name the file
         if (within := options.pop("method", None)) is not None:
             named = named or method_name(within)
-        CONFIGS[named or default_method(game)].from_mapping(options)
+        CONFIGS[named or default_method(game, options | keywords)].from_mapping(options)
     except InputError as error:
         source = "`config`" if isinstance(config, Mapping) else config
         raise InputError(f"{source}: {error}") from None

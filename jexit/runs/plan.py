@@ -10,6 +10,7 @@ from jexit.errors import InputError
 from jexit.hardware.devices import suitable_devices
 from jexit.hardware.lanes import busy_lanes
 from jexit.hardware.memory import unchecked
+from jexit.methods.config import MAX_GAMES, TrainConfig
 from jexit.methods.registry import CONFIGS, default_method, trainer_class
 from jexit.methods.trainer import Trainer
 from jexit.records.move_lists import read_games
@@ -42,6 +43,13 @@ class Plan(NamedTuple):
 def make_plan(store: RunFolder, request: Request, parts: dict[str, Any]) -> Plan:
     """`parts` are the user's own, as keywords of the trainer."""
     game, options, most_devices = request.game, request.options, None
+    devices, accelerated = _device_count(request.devices), backend().accelerated
+    if options.get("minutes") is None:
+        options = {name: value for name, value in options.items() if name != "minutes"}
+    minutes = TrainConfig(minutes=options.get("minutes")).minutes
+    # The one of the two that is given ends the run.
+    ending: dict[str, Any] = {"games": MAX_GAMES} if minutes else {"minutes": None}
+    ending = {} if bool(minutes) == ("games" in options) else ending
     if request.resume:
         stored = store.read_settings()
         require_kind(store.path, stored, game, request.method)
@@ -54,12 +62,16 @@ def make_plan(store: RunFolder, request: Request, parts: dict[str, Any]) -> Plan
         options = dataclasses.asdict(stored_config(store.path, stored, CONFIGS[name])) | options
     else:
         store.require_unused()
-        name = request.method or default_method(game)
+        name = request.method or default_method(game, options)
         if "module" in parts:
             options = CONFIGS[name].defaults_with_own_module | options
         elif not isinstance(game, BoardGame):
             options = CONFIGS[name].defaults_without_grid | options
+        if minutes:
+            options = CONFIGS[name].for_minutes(game, minutes, devices, accelerated) | options
     kind, inputs = CONFIGS[name], {}
+    if minutes and "games" not in kind.loop_options:
+        raise InputError(f"the stages of {name} are set in games, so it takes no `minutes`")
 
     asked = kind.for_game(game.id, **options)
     if getattr(asked, "games_file", None) and not store.checkpoints():  # a checkpoint has its games
@@ -67,14 +79,12 @@ def make_plan(store: RunFolder, request: Request, parts: dict[str, Any]) -> Plan
         options = options | {"games": len(inputs["expert_games"])}
 
     # Cores are only a way to go faster, so as many are used as suit. Other devices were chosen.
-    accelerated = backend().accelerated
     chosen = accelerated or jax.process_count() > 1 or request.devices is not None
-    devices = _device_count(request.devices)
 
     def plan_for(lanes_each: int) -> Plan:
         config = kind.for_machine(game.id, devices, accelerated, chosen, options, lanes_each)
         used = devices if chosen else len(suitable_devices(config.parallel_games, most_devices))
-        return Plan(name, dataclasses.asdict(config), used, inputs)
+        return Plan(name, dataclasses.asdict(config) | ending, used, inputs)
 
     lanes, fewest = (busy_lanes(each, learning=True) for each in (accelerated, False))
     if "parallel_games" not in options:

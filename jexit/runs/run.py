@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from jexit.agents.agent import Agent, PolicyAgent
-from jexit.agents.policy_files import write_policies
+from jexit.agents.policy_files import write_network, write_policies
 from jexit.errors import InputError, require_local
 from jexit.hardware.memory import unchecked
 from jexit.learning.keys import with_keys
@@ -21,6 +21,7 @@ from jexit.methods.own_trainer import adopt
 from jexit.methods.registry import CONFIGS, trainer_class
 from jexit.methods.trainer import Trainer, search_agent
 from jexit.policies.interface import Policy
+from jexit.policies.networks.dense import DenseNet
 from jexit.policies.networks.flax_modules import Module
 from jexit.policies.patterns.linear import BoundPatterns
 from jexit.runs.folder import RunFolder
@@ -143,31 +144,40 @@ class StoredRun:
         return search_agent(self.game, budget, **options)
 
     def export(self, path: str | os.PathLike[str], *, checkpoint: int | None = None) -> None:
-        """Write the run's spatial-pattern policies as a small JSON file, which is an agent too."""
+        """Write the run's patterns or its `DenseNet` as a JSON file, which is an agent too."""
         self._require_trainer_for("policy")
         path, variables = Path(path), self._for_jax(checkpoint)
         if path.suffix.lower() != ".json" or path.exists():
             raise InputError(f"{path} must be a new file whose name ends in .json")
+        command, module = self._command(checkpoint), getattr(self._trainer, "module", None)
+        if type(module) is DenseNet and not self.settings["trainer"]:
+            if "network" in (options := self._trainer.search_options(variables)):
+                return write_network(path, module, command, options)
         policies = {name: self._trainer.policy(variables, name) for name in self.policy_names}
         patterns = {name: p for name, p in policies.items() if isinstance(p, BoundPatterns)}
         if not patterns:
-            raise InputError(f"{self.folder} has no policy of spatial patterns to export")
+            raise InputError(
+                f"{self.folder} has no policy of spatial patterns to export, nor a DenseNet"
+            )
         whole = self._trainer.exports_its_search and not self.settings["trainer"]
         search = self._trainer.search_options(variables) if whole else None
-        write_policies(path, patterns, self._command(), search)
+        write_policies(path, patterns, command, search)
 
     def _for_jax(self, checkpoint: int | None) -> Any:
         """The variables as JAX's arrays, which stay on the device and take traced indices."""
         return jax.tree.map(jnp.asarray, self.variables(checkpoint))
 
-    def _command(self) -> str:
+    def _command(self, checkpoint: int | None) -> str:
         """What trains this run again, on as many devices."""
         if own := self.settings["custom"]:
             return f"jexit.train, with the user's own {' and '.join(map(str, own))}"
-        basis = {name: getattr(self.config, name) for name in self.config.leading_options}
+        config = self.config
+        if config.minutes:  # the clock would stop it elsewhere
+            config = dataclasses.replace(config, minutes=None, games=self._existing(checkpoint))
+        basis = {name: getattr(config, name) for name in config.leading_options}
         usual = dataclasses.asdict(type(self.config).for_game(self.game.id, **basis))
         words = [f"jexit train {self.game.id} --method {self.method}"]
-        for name, value in dataclasses.asdict(self.config).items():
+        for name, value in dataclasses.asdict(config).items():
             flag = name.replace("_", "-")
             if value != usual[name] or (name in basis and value is not None):
                 switch, setting = f"--{'no-' * (not value)}{flag}", shlex.quote(str(value))

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from jexit.methods.states import require_state
 from jexit.methods.trainer import Trainer
 from jexit.pages.page_files import require_replaceable
 from jexit.policies.networks.flax_modules import Module
-from jexit.progress import progress_bar
+from jexit.progress import command_start, progress_bar
 from jexit.runs import hosts
 from jexit.runs.behaviour import is_own
 from jexit.runs.folder import RunFolder
@@ -68,8 +69,9 @@ def train(
       weights: `weights(batch)`, float[n], by which the losses of each position are multiplied.
       on_step: called on the host after every step, with its metrics as Python numbers.
       devices: how many to use.
-      options: the fields of the method's config, such as `games` and `simulations`. In ExIt and
-        AlphaZero, `expert` may be a function (key, states, policy) -> (targets, Q values).
+      options: the fields of the method's config, such as `games` and `simulations`. With
+        `minutes` and no method, jexit chooses what makes the strongest agent in that time. In ExIt
+        and AlphaZero, `expert` may be a function (key, states, policy) -> (targets, Q values).
 
     Example:
       >>> quick = {"games": 16, "curve_games": 0, "final_games": 0, "progress": False}
@@ -77,6 +79,7 @@ def train(
       >>> run.policy_names
       ('ce', 'tspg', 'double')
     """
+    started = command_start.get() or time.monotonic()
     parts = {"module": module, "optimizer": optimizer, "losses": losses, "weights": weights}
     if callable(options.get("expert")):
         parts["expert"] = options.pop("expert")
@@ -103,7 +106,8 @@ def train(
             trainer = _own_trainer(game, chosen, options)
             store, recorded = _store(trainer.game, out), trainer.config.as_recorded(trainer.game)
             hosts.require_agreement((trainer.game, trainer.name, trainer.config, resume))
-        _run(store, trainer, recorded, resume, state, on_step, progress and hosts.is_leader())
+        shown = progress and hosts.is_leader()
+        _run(store, trainer, recorded, resume, state, on_step, shown, started)
     return load(store.path, trainer=trainer) if hosts.is_leader() else None
 
 
@@ -130,6 +134,7 @@ def _run(
     state: Any,
     on_step: Any,
     progress: bool,
+    started: float,
 ) -> None:
     """`config` is the trainer's, as the run records it."""
 
@@ -165,7 +170,7 @@ def _run(
     with contextlib.ExitStack() as held:
         settings = hosts.on_leader(claim_folder)
         held.enter_context(_generator(store, settings["prng"]))
-        training = Training(store, trainer)
+        training = Training(store, trainer, started)
         hosts.on_leader(lambda: store.write_settings(**settings))
         with progress_bar(f"training {trainer.game.id}", progress) as bar:
             if state is not None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from jexit import files
 from jexit.errors import InputError
 from jexit.ratings.payoffs import GameResult
-from jexit.ratings.results_csv import _find_header, _guard, _names_in, write_results
+from jexit.ratings.results_csv import find_header, guard, names_in, write_results
 
 _ENCODINGS = "utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"
 
@@ -22,15 +22,15 @@ def append_results(path: Path, results: Sequence[GameResult]) -> None:
     for encoding in _ENCODINGS:
         try:
             text = data.decode(encoding).removesuffix("\x1a")  # the end mark of Windows' `copy`
-            _, delimiter, labels = _find_header(path, io.StringIO(text.lstrip("\ufeff"), None))
+            _, delimiter, labels = find_header(path, io.StringIO(text.lstrip("\ufeff"), None))
         except (ValueError, csv.Error):  # in the wrong encoding there is no header
             continue
         ending = next((each for each in ("\r\n", "\r") if each in text), "\n")
         rows = io.StringIO(newline="")
         writer = csv.writer(rows, delimiter=delimiter, lineterminator=ending)
         for first, second, score in results:
-            values = _guard(first), _guard(second), f"{score:g}"
-            cells = dict(zip(_names_in(labels), values, strict=True))
+            values = guard(first), guard(second), f"{score:g}"
+            cells = dict(zip(names_in(labels), values, strict=True))
             writer.writerow(cells.get(label, "") for label in labels)
         text += ending * (not text.endswith(("\n", "\r"))) + rows.getvalue()
         return files.write_text(path, text, encoding)

@@ -9,7 +9,7 @@ import jexit
 from jexit.agents.policy_files import (
     MAX_BYTES,
     PRETRAINED,
-    pretrained_file,
+    pretrained_files,
     read_policy_file,
     write_policies,
 )
@@ -18,7 +18,7 @@ from toy_games import after, random_positions, stack
 
 STORED = Path(__file__).parents[1] / "stored" / "format_1"
 HEX = jexit.make("hex_3")
-SHIPPED = sorted(path.stem for path in PRETRAINED.iterdir())
+SHIPPED = sorted(path.stem for path in PRETRAINED.glob("*.json"))
 
 
 def test_an_exported_run_and_the_stored_file_give_the_runs_logits(tmp_path):
@@ -93,8 +93,8 @@ def test_wrong_games_names_and_sizes_are_refused(tmp_path, refused):
 
 
 def test_every_board_game_has_a_pretrained_file_and_all_are_small():
-    assert {pretrained_file(jexit.make(name)).stem for name in BOARD_IDS} == set(SHIPPED)
-    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 10**7
+    assert {pretrained_files(jexit.make(name))[0].stem for name in BOARD_IDS} == set(SHIPPED)
+    assert sum(path.stat().st_size for path in PRETRAINED.rglob("*.json")) < 10**7
 
 
 @pytest.mark.parametrize("name", SHIPPED)

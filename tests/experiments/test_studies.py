@@ -126,7 +126,7 @@ def test_a_rating_has_an_interval_only_where_it_means_something(study, ratings, 
 
 
 def test_a_figure_shows_every_seed(study):
-    of_seeds = importlib.import_module("experiments.studies.results_figures").of_seeds
+    of_seeds = importlib.import_module("experiments.site.results_figures").of_seeds
     curve = of_seeds([([0, 10], [1, 3]), ([0, 20], [3, 11]), ([0, 10], [8, 2])])
     assert [list(part) for part in (curve.x, curve.y, *curve.band)] == [
         [0, 10],

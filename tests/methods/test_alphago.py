@@ -1,5 +1,6 @@
 import functools
 import shutil
+import time
 
 import flax.linen as nn
 import jax
@@ -82,8 +83,8 @@ def test_a_run_interrupted_in_every_stage_equals_one_that_never_was(run, tmp_pat
     with progress_bar("", shown=False) as bar:
         for _ in trainer.stages:
             with pytest.raises(Interruption):
-                Training(RunFolder(tmp_path), trainer).train(bar)
-        Training(RunFolder(tmp_path), trainer).train(bar)
+                Training(RunFolder(tmp_path), trainer, time.monotonic()).train(bar)
+        Training(RunFolder(tmp_path), trainer, time.monotonic()).train(bar)
     assert stages == [stage.name for stage in trainer.stages]
     assert stored(tmp_path) == stored(run.folder)
 

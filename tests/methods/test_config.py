@@ -46,7 +46,7 @@ def test_a_run_resumes_whatever_an_earlier_release_called_its_whole_config(label
     folder = shutil.copytree(Path(__file__).parents[1] / "stored/format_2/exit", tmp_path / "run")
     stored = json.loads((folder / "run.json").read_text())
     stored["config"]["preset"] = label
-    trainer = jexit.ExIt(jexit.make("hex_3"), jexit.ExItConfig(**stored["config"]))
+    trainer = jexit.ExIt(jexit.make("hex_3"), jexit.ExItConfig.from_stored(stored["config"]))
     wanted = settings_of(trainer, trainer.config.as_recorded(trainer.game))
     assert resumed_settings(folder, stored, wanted, trainer)["config"]["preset"] == "published"
 

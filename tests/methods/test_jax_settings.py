@@ -48,6 +48,7 @@ def test_a_run_with_a_key_in_its_optimizer_keeps_its_generator_when_resumed_with
     with settings(jax_default_prng_impl="rbg", jax_debug_nans=True):
         jexit.train(trainer, tmp_path / "whole", games=8, **quiet)
         jexit.train(trainer, tmp_path / "cut", games=4, **quiet)
-    jexit.train(trainer, tmp_path / "cut", games=8, resume=True, **quiet)
+    with settings(jax_debug_nans=True):  # which changes how the step is compiled, and so rounded
+        jexit.train(trainer, tmp_path / "cut", games=8, resume=True, **quiet)
     with settings(jax_default_prng_impl="rbg"):
         assert stored(tmp_path / "cut", trainer) == stored(tmp_path / "whole", trainer)

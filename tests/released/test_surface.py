@@ -20,7 +20,9 @@ def parse(line):
 
 def still_works(old, new):
     (_, old_order, old_names, old_required), (_, order, names, required) = parse(old), parse(new)
-    old_order = [name for name in old_order if name != "**"]
+    # Flax adds `parent` and `name` to the end of a module's fields, to be given as keywords.
+    unordered = {"**", "parent", "name"} if "parent" in old_names else {"**"}
+    old_order = [name for name in old_order if name not in unordered]
     return order[: len(old_order)] == old_order and old_names <= names and required <= old_required
 
 

@@ -29,6 +29,7 @@ _SIMPLE_PRIMITIVES = """
     slice split sqrt squeeze stack stop_gradient sub tile transpose unstack while xla_metadata_value
     xor
 """.split()  # noqa: SIM905
+_LIBRARY_SIZE = 4096  # XLA hands a reduction of so many floats to a library, which no kernel calls
 
 
 def materialize(values: Tree) -> Tree:
@@ -99,8 +100,14 @@ def _needs_hints() -> bool:
 
 
 def _is_simple(jaxpr: Any) -> bool:
-    simple_here = all(equation.primitive.name in _SIMPLE_PRIMITIVES for equation in jaxpr.eqns)
-    return simple_here and all(map(_is_simple, core.subjaxprs(jaxpr)))
+    return all(map(_fits_a_kernel, jaxpr.eqns)) and all(map(_is_simple, core.subjaxprs(jaxpr)))
+
+
+def _fits_a_kernel(equation: Any) -> bool:
+    if equation.primitive.name in ("reduce_sum", "reduce_max", "reduce_min"):
+        reduced = equation.invars[0].aval
+        return reduced.size < _LIBRARY_SIZE or not jnp.issubdtype(reduced.dtype, jnp.floating)
+    return equation.primitive.name in _SIMPLE_PRIMITIVES
 
 
 _barrier_call = jax.jit(lambda values: lax.optimization_barrier(values))

@@ -1,6 +1,6 @@
 """AlphaZero (Silver et al. 2018). Over and over:
 
-search   each game's position by PUCT, with a network's priors and values in place of play-outs;
+search   each game's position by PUCT or Gumbel search, with a network's priors and values;
 play     a move drawn from the search's visits, and after the opening its favourite;
 store    the positions of a game that has ended in their movers' buffers;
 update   the network's policy towards the visits, and its value towards the outcome.
@@ -23,14 +23,17 @@ from jexit.learning.experience import Experience
 from jexit.learning.experts import Advice, Expert
 from jexit.learning.losses import cross_entropy_loss, scaled_tspg_loss, value_loss
 from jexit.learning.objective import VALUE, Loss, Objective, Weights
+from jexit.learning.optimizers import averaging
 from jexit.learning.self_play import Keys, SelfPlayState
 from jexit.methods.alphazero.config import AlphaZeroConfig
 from jexit.methods.self_play import SelfPlayTrainer
 from jexit.methods.trainer import config_for
-from jexit.policies.interface import Network, largest_return
+from jexit.policies.interface import Network, largest_return, probabilities
 from jexit.policies.models import bind_network
+from jexit.policies.networks.dense import HIDDEN, DenseNet
 from jexit.policies.networks.flax_modules import Module, Variables
 from jexit.policies.networks.resnet import ResNet
+from jexit.search.mcts.gumbel import Gumbel
 from jexit.search.mcts.mctx_bridge import MctxBridge
 from jexit.search.mcts.rules import PUCT
 from jexit.search.mcts.search import mcts
@@ -43,7 +46,7 @@ class AlphaZero(SelfPlayTrainer):
     `init` and `step` are pure: jit them, or vmap them over keys to train many seeds.
 
     Args:
-      module: a Flax module from observations to (logits, values); by default a `ResNet`.
+      module: a Flax module from observations to (logits, values); by default `config.network`.
       optimizer: any optax optimiser; by default AdamW at `config.learning_rate`.
       losses: `loss(logits, batch)` for `net`, or `loss(values, batch)` for `value`. A new name
         adds a policy, as offsets on `net`.
@@ -78,26 +81,26 @@ class AlphaZero(SelfPlayTrainer):
             built_in["tspg"] = functools.partial(scaled_tspg_loss, bound)
         built_in[VALUE] = functools.partial(_bootstrapped_loss, bound, config.bootstrap)
         objective = Objective.of(game, built_in, losses, weights, KNOWN, adds_policies=True)
-        form = NetworkForm(
-            game,
-            ResNet(game, config.blocks, config.channels) if module is None else module,
-            optimizer or optax.adamw(config.learning_rate, weight_decay=config.weight_decay),
-            config.augment,
-        )
+        module = _usual_module(game, config) if module is None else module
+        rule = optimizer or _usual_optimizer(config)
+        rule = averaging(rule, config.recency) if config.recency else rule
+        form = NetworkForm(game, module, rule, config.augment)
         buffers = Buffers(objective, config, config.stagger / 2)
         apprentices = Apprentices(form, buffers, config.value_weight)
-        reuse = config.expert == "puct"
-        super().__init__(config, apprentices, devices, own, expert, reuse=reuse, priors=True)
+        trees = {"reuse": config.expert == "puct", "priors": True, "solve": config.solve}
+        super().__init__(config, apprentices, devices, own, expert, **trees)
 
     def search_options(self, variables: Variables) -> dict[str, Any]:
         """PUCT with the `network`, and with none of self-play's noise."""
-        return {"rule": PUCT(self.config.exploration), "network": self._guide(variables)}
+        options = {"rule": PUCT(self.config.exploration), "network": self._guide(variables)}
+        return options | ({"solve": True} if self.config.solve else {})
 
     def _step(self, state: SelfPlayState) -> tuple[SelfPlayState, Metrics]:
         keys = Keys.of(state, self._devices)
         advice = self._advise(keys.search, state)
         state, ended, played = self._play(keys, state, advice)
-        learning = self._buffers.store(state.learning, ended)
+        value_targets = ended.lambda_returns(1 - self.config.horizon)
+        learning = self._buffers.store(state.learning, ended, value_targets)
         learning, learnt = self._update(keys.update, learning, ended)
         return state._replace(learning=learning), played | learnt
 
@@ -108,24 +111,25 @@ class AlphaZero(SelfPlayTrainer):
 
     def _search(self, key: Array, state: SelfPlayState) -> Advice:
         game, config, options = self.game, self.config, self.search_options(state.variables)
-        if config.expert == "gumbel":
-            return self._gumbel(key, MctxBridge(game, options["network"]), state)
+        if config.expert == "gumbel" and config.gumbel_by == "mctx":
+            return self._by_mctx(key, MctxBridge(game, options["network"]), state)
         opening = self._devices.own(state.records.lengths) < config.temperature_moves
-        found = mcts(
-            game,
-            key,
-            state.positions,
-            config.simulations,
-            tree=state.trees,
-            root_noise=config.root_noise,
-            noise_concentration=config.noise_concentration,
-            temperature=jnp.where(opening, config.temperature, 0),
-            **options,
-        )
-        return Advice.of(found, jax.nn.one_hot(found.action, game.num_actions, dtype=jnp.float32))
+        if config.expert == "gumbel":  # its own noise varies the games
+            options["rule"] = Gumbel(config.considered, below=options["rule"])
+        else:
+            options |= {
+                "root_noise": config.root_noise,
+                "noise_concentration": config.noise_concentration,
+                "temperature": jnp.where(opening, config.temperature, 0),
+            }
+        found = mcts(game, key, state.positions, config.simulations, tree=state.trees, **options)
+        chosen = jax.nn.one_hot(found.action, game.num_actions, dtype=jnp.float32)
+        legal = jax.vmap(game.legal_action_mask)(state.positions)
+        share = jnp.where(opening, config.random_share, 0)[:, None]
+        behaviour = chosen + share * (probabilities(jnp.zeros_like(chosen), legal) - chosen)
+        return Advice.of(found, behaviour)._replace(trees=found.tree if self._reuse else None)
 
-    def _gumbel(self, key: Array, bridge: MctxBridge, state: SelfPlayState) -> Advice:
-        """Danihelka et al. (2022). Its own noise varies the games, so it needs no temperature."""
+    def _by_mctx(self, key: Array, bridge: MctxBridge, state: SelfPlayState) -> Advice:
         found = mctx.gumbel_muzero_policy(
             None,
             key,
@@ -133,8 +137,28 @@ class AlphaZero(SelfPlayTrainer):
             bridge.recurrent_fn,
             self.config.simulations,
             bridge.invalid_actions(state.positions),
+            max_num_considered_actions=self.config.considered,
         )
         return Advice.of_mctx(self.game, found)
+
+
+def _usual_module(game: Game, config: AlphaZeroConfig) -> Module:
+    if config.network == "dense":
+        return DenseNet(game, config.blocks, config.width, config.tuples)
+    return ResNet(game, config.blocks, config.channels)
+
+
+def _usual_optimizer(config: AlphaZeroConfig) -> optax.GradientTransformation:
+    adam = optax.adamw(config.learning_rate, weight_decay=config.weight_decay)
+    if not config.muon_rate:
+        return adam
+
+    def label(path: Any, leaf: Array) -> str:
+        return "muon" if leaf.ndim == 2 and HIDDEN in jax.tree_util.keystr(path) else "adam"
+
+    muon = optax.contrib.muon(config.muon_rate, beta=0.9, weight_decay=config.weight_decay)
+    labels = functools.partial(jax.tree.map_with_path, label)
+    return optax.partition({"muon": muon, "adam": adam}, labels)
 
 
 def _bootstrapped_loss(bound: float, share: float, values: Array, batch: Experience) -> Array:

@@ -25,7 +25,7 @@ from jexit.learning.objective import Loss, Objective, Weights
 from jexit.learning.reservoir import Reservoir, draw, empty_reservoir, offer
 from jexit.learning.rows import take
 from jexit.methods.exit_oos.config import ExItOOSConfig
-from jexit.methods.states import make_serializable, require_one_run
+from jexit.methods.states import require_one_run
 from jexit.methods.trainer import Trainer, config_for
 from jexit.policies.interface import Policy
 from jexit.policies.models import bind, init_variables, predict, training_bytes
@@ -89,7 +89,6 @@ class ExItOOS(Trainer):
         hidden_sizes = (config.width,) * (config.layers - 1) + (config.width // 2,)
         own = {"module": module, "optimizer": optimizer, "losses": losses, "weights": weights}
         super().__init__(game, config, devices, **own)
-        make_serializable(game)
         self.objective: Objective = Objective.of(
             game, {"net": _divergence}, losses, weights, ["targets"]
         )

@@ -15,9 +15,10 @@ from jexit.policies.patterns.linear import BoundPatterns
 from jexit.policies.patterns.pattern import Anchor
 from jexit.ratings.intervals import bootstrap_interval
 from jexit.ratings.returns import return_text
-from jexit.runs.assessment import games_of, headlines, ranking_of
+from jexit.runs.assessment import SEARCH, games_of, headlines, ranking_of
 from jexit.runs.report.summary import colours_of, returns_have_size
 from jexit.runs.run import StoredRun
+from jexit.runs.strength import ratings, rungs_of
 
 _POINTS = 200  # of a curve of metrics
 
@@ -25,6 +26,22 @@ _POINTS = 200  # of a curve of metrics
 def of_results(run: StoredRun) -> Iterator[str]:
     """Those that need nothing but what the run measured."""
     yield from (*_final_results(run), *_ratings(run), *_training(run))
+
+
+def strength_by_time(run: StoredRun) -> Iterator[str]:
+    if rungs := rungs_of(run):
+        elos, low, high = np.transpose(ratings(rungs))
+        curve, plain = (
+            Curve([rung.seconds / 60 for rung in rungs], elos, (low, high)),
+            rungs[0].plain,
+        )
+        label = f"Elo over {plain['second']}"
+        chart = line_chart({SEARCH: curve}, "minutes of training", label, colours=colours_of(run))
+        caption = (
+            f"The search agent with {plain['simulations'][0]:,} simulations. Each point played the "
+            f"two before it, and {plain['second']} at equal time. The band is a 95% interval."
+        )
+        yield html.section("Strength against time", caption, chart)
 
 
 def learning_curves(groups: dict[str, list[StoredRun]]) -> Iterator[str]:

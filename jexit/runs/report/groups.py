@@ -5,13 +5,14 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from jexit.methods.config import TrainConfig
 from jexit.pages import html
 from jexit.runs.folder import RunFolder
 from jexit.runs.run import StoredRun
 from jexit.runs.settings import is_same_fingerprint
 
 # These change what is measured, and not what is learnt.
-_INCIDENTAL = {"seed", "checkpoint_every", "curve_games", "final_games", "equal_time_match"}
+_INCIDENTAL = {"seed", *TrainConfig.loop_options} - {"games", "minutes"}
 _LONGEST_LABEL = 24
 
 Traits = dict[str, str]

@@ -53,7 +53,7 @@ def report_parts(runs: Sequence[StoredRun]) -> tuple[str, list[str], list[str]]:
 
 def _of_one(run: StoredRun, *, with_curves: bool) -> list[str]:
     with _noticing_damage([run]):
-        sections = list(introductions(run))
+        sections = [*introductions(run), *charts.strength_by_time(run)]
         figures = list(charts.learning_curves({"": [run]})) if with_curves else []
         figures += charts.of_results(run)
     if run.has_policies:

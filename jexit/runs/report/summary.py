@@ -9,6 +9,7 @@ from jexit.ratings.intervals import bootstrap_interval
 from jexit.ratings.returns import has_size, return_text
 from jexit.runs.assessment import SEARCH, games_of, headlines, ranking_of
 from jexit.runs.run import StoredRun
+from jexit.runs.strength import rungs_of, verdicts
 
 _PLAYERS = {
     SEARCH: "The trained agent: a search that is guided by what was learnt.",
@@ -68,7 +69,12 @@ def returns_have_size(run: StoredRun) -> bool:
 def main_matches(run: StoredRun) -> list[dict[str, Any]]:
     """The most telling first."""
     evaluation = run.evaluation()
-    closing = filter(None, map(evaluation.get, ("equal_time_match", "closing_match")))
+    closing = [
+        evaluation[name] for name in ("equal_time_match", "closing_match") if evaluation.get(name)
+    ]
+    closing = closing or [
+        rung.plain for rung in rungs_of(run)[-1:] if rung.games == run.checkpoints[-1]
+    ]
     return [*closing, *headlines(evaluation, run.outline.headlines)]
 
 
@@ -133,6 +139,8 @@ def results_by_group(
 
 def _other_results(run: StoredRun) -> Iterator[str]:
     evaluation = run.evaluation()
+    if rungs := rungs_of(run):
+        yield from verdicts(rungs)
     if capped := sum(metrics.get("capped", 0) for metrics in run.metrics()):
         yield f"{capped:,} games of training reached the cap on moves, and count as draws."
     if "nash_conv" in evaluation:

@@ -33,14 +33,17 @@ class Descent(NamedTuple):
     reference: Array  # int32[B]: the node whose AMAF statistics apply
 
 
-def descend(game: Game, max_depth: int, rule: Rule, seeds: Array, tree: Tree) -> Descent:
+def descend(
+    game: Game, max_depth: int, rule: Rule, at_root: Array | None, seeds: Array, tree: Tree
+) -> Descent:
+    """`at_root` float32[B, K] are scores that replace the rule's there."""
     num_lanes, width = len(tree.size), tree.children.shape[1]
 
-    def go_down(at: Descent) -> Descent:
+    def go_down(at: Descent, chooser: Rule = rule) -> Descent:
         reference = at.reference
         if tree.amaf is not None:
             reference = jnp.where(at.visits > amaf_threshold(rule), at.node, reference)
-        edge = _choose(game, rule, noise.draw(seeds, at.level), tree, at, reference)
+        edge = _choose(game, chooser, noise.draw(seeds, at.level), tree, at, reference)
         child = tables.read(tree.children, at.node, edge)
         if tree.proofs is not None:  # nothing is left to learn below a proven edge
             child = jnp.where(
@@ -73,6 +76,7 @@ def descend(game: Game, max_depth: int, rule: Rule, seeds: Array, tree: Tree) ->
         totals=tree.root_totals,
         reference=roots,
     )
+    start = start if at_root is None else go_down(start, lambda _: at_root)
     return repeat_while(lambda at: at.going.any(), go_down, varying_like(start, seeds))
 
 
@@ -80,13 +84,11 @@ def _choose(
     game: Game, rule: Rule, seeds: Array, tree: Tree, at: Descent, reference: Array
 ) -> Array:
     """int32[B]: the edge to follow."""
-    legal = jnp.arange(tree.children.shape[1])[None] < tables.read(tree.num_edges, at.node)[:, None]
-    edges, signs = _edges(game, tree, at, reference), tables.read(tree.signs, at.node)[:, None]
-    if tree.proofs is None:
-        scores = rule(edges)
-    else:
+    legal, signs = legal_at(tree, at.node), tables.read(tree.signs, at.node)[:, None]
+    edges = edges_at(game, tree, at.node, at.visits, at.totals, reference)
+    scores = rule(edges)
+    if tree.proofs is not None:
         known, exact = proofs.for_mover(tables.read(tree.proofs, at.node), signs)
-        scores = rule(edges._replace(values=jnp.where(known, exact, edges.values)))
         scores = jnp.where(known & (jnp.abs(exact) >= 1), jnp.copysign(jnp.inf, exact), scores)
     if game.has_chance:
         by_odds = jnp.log(edges.priors) + noise.gumbel(noise.draw(seeds, -1), legal.shape[1])
@@ -94,13 +96,22 @@ def _choose(
     return noise.argmax(seeds, scores, legal)
 
 
-def _edges(game: Game, tree: Tree, at: Descent, reference: Array) -> Edges:
+def legal_at(tree: Tree, nodes: Array) -> Array:
+    """bool[B, K]."""
+    return jnp.arange(tree.children.shape[1])[None] < tables.read(tree.num_edges, nodes)[:, None]
+
+
+def edges_at(
+    game: Game, tree: Tree, nodes: Array, node_visits: Array, node_totals: Array, reference: Array
+) -> Edges:
+    """What a rule sees of `nodes` int32[B]. A proven edge has its exact value."""
+
     def row(array: Array) -> Array:
-        return tables.read(array, at.node)
+        return tables.read(array, nodes)
 
     sign, visits = row(tree.signs)[:, None], row(tree.visits)
     unit = sign / largest_return(game)
-    node_mean = (at.totals / jnp.maximum(at.visits, 1))[:, None]
+    node_mean = (node_totals / jnp.maximum(node_visits, 1))[:, None]
     means = jnp.where(visits > 0, row(tree.totals) * (1 / jnp.maximum(visits, 1)), node_mean)
     if tree.priors is None:
         choices = jnp.maximum(row(tree.num_edges), 1).astype(jnp.float32)
@@ -113,4 +124,8 @@ def _edges(game: Game, tree: Tree, at: Descent, reference: Array) -> Edges:
         amaf_visits = tables.read(tree.amaf.visits, reference[:, None], moves)
         amaf_totals = tables.read(tree.amaf.totals, reference[:, None], moves)
         amaf_values = unit * amaf_totals / jnp.maximum(amaf_visits, 1)
-    return Edges(visits, unit * means, priors, at.visits[:, None], amaf_visits, amaf_values)
+    values = unit * means
+    if tree.proofs is not None:
+        known, exact = proofs.for_mover(row(tree.proofs), sign)
+        values = jnp.where(known, exact, values)
+    return Edges(visits, values, priors, node_visits[:, None], amaf_visits, amaf_values)

@@ -3,6 +3,7 @@
 The trees here have been through `tables.for_loop`.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,9 @@ from jax import Array
 from jexit.policies.interface import largest_return
 from jexit.search import noise
 from jexit.search.mcts import proofs, tables
+from jexit.search.mcts.descent import edges_at, legal_at
+from jexit.search.mcts.gumbel import Halving, completed_values
+from jexit.search.mcts.rules import Edges
 from jexit.search.mcts.settings import SearchSettings
 from jexit.search.mcts.tree import Tree, root_nodes
 from jexit_envs.core.game import Game, State
@@ -20,8 +24,7 @@ from jexit_envs.core.game import Game, State
 def with_noise(settings: SearchSettings, key: Array, tree: Tree) -> Tree:
     """Mix Dirichlet noise into the priors of the roots."""
     assert tree.priors is not None and settings.root_noise is not None
-    choices = _at_root(tree, tree.num_edges)[:, None]
-    legal = jnp.arange(tree.priors.shape[-1])[None] < choices
+    choices, legal = _at_root(tree, tree.num_edges)[:, None], legal_at(tree, root_nodes(tree))
     concentration = settings.noise_concentration / jnp.maximum(choices, 1)
     # Normalised gamma variates. In logarithms, since with many moves they underflow.
     shares = jax.random.loggamma(key, concentration, legal.shape, jnp.float32)
@@ -49,11 +52,7 @@ class RootStatistics(NamedTuple):
 
 def root_statistics(game: Game, states: State, tree: Tree) -> RootStatistics:
     legal, scale = jax.vmap(game.legal_action_mask)(states), largest_return(game)
-    edges = jnp.maximum(jnp.cumsum(legal, axis=1) - 1, 0)
-
-    def by_action(array: Array) -> Array:
-        return jnp.where(legal, jnp.take_along_axis(array, edges, axis=1), 0)
-
+    by_action = functools.partial(_by_action, legal)
     visits, means = map(by_action, _by_edge(tree))
     means, votes = jnp.where(visits > 0, means, -scale), visits
     if tree.proofs is not None:
@@ -75,6 +74,32 @@ def choose(
     logits = jnp.log(jnp.maximum(visits, 1)) / jnp.maximum(temperature, 1e-3)[:, None]
     drawn = noise.categorical(noise.draw(seeds, 1), logits, visits > 0)
     return jnp.where((temperature > 0) & visits.any(axis=1), drawn, best)
+
+
+def root_edges(game: Game, tree: Tree) -> Edges:
+    roots = root_nodes(tree)
+    return edges_at(game, tree, roots, tree.root_visits, tree.root_totals, roots)
+
+
+def end_halving(
+    game: Game, halving: Halving, seeds: Array, states: State, tree: Tree
+) -> tuple[Array, Array, Array]:
+    """The move int32[B]; the improved policy and the completed values, float32[B, A] each."""
+    edges, worthy = root_edges(game, tree), legal_at(tree, root_nodes(tree))
+    legal = jax.vmap(game.legal_action_mask)(states)
+    if tree.proofs is not None:
+        known = proofs.for_mover(_at_root(tree, tree.proofs), _viewpoints(tree))
+        worthy = proofs.worth_playing(*known, worthy)
+    edge, improved = halving.result(seeds, edges, worthy)
+    actions = jnp.where(legal.any(axis=1), jax.vmap(game.nth_legal_action)(states, edge), 0)
+    values = jnp.where(legal, _by_action(legal, completed_values(edges)), -1)
+    return actions.astype(jnp.int32), _by_action(legal, improved), largest_return(game) * values
+
+
+def _by_action(legal: Array, by_edge: Array) -> Array:
+    """[B, A], with zeros for the illegal actions."""
+    edges = jnp.maximum(jnp.cumsum(legal, axis=1) - 1, 0)
+    return jnp.where(legal, jnp.take_along_axis(by_edge, edges, axis=1), 0)
 
 
 def _by_edge(tree: Tree) -> tuple[Array, Array]:

@@ -86,4 +86,4 @@ def guided_rule(exploration: Any, amaf: bool) -> Rule:
 
 def amaf_threshold(rule: Any) -> Any:
     """The rule's threshold for AMAF statistics, or None if it uses none."""
-    return getattr(rule, "amaf_threshold", None)
+    return getattr(getattr(rule, "below", rule), "amaf_threshold", None)

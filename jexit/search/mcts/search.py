@@ -15,6 +15,7 @@ from jexit.errors import InputError, require_count, suggest
 from jexit.hardware.memory import require_memory, size_in_bytes
 from jexit.search import noise
 from jexit.search.mcts import roots, tables
+from jexit.search.mcts.gumbel import Gumbel, Halving
 from jexit.search.mcts.rules import amaf_threshold
 from jexit.search.mcts.settings import SearchSettings
 from jexit.search.mcts.simulation import plant_roots, simulate
@@ -70,6 +71,7 @@ def mcts(
 
     Options:
       rule: how to choose among a node's edges; by default `UCT()`, or `PUCT()` with priors.
+        `Gumbel()` also chooses the action and its weights.
       prior: states -> logits [B, A], whose softmax over the legal actions the rule sees.
       prior_scale: multiplies those logits. Under 1 it flattens them, and at 0 they cost nothing.
       value: states -> float32[B], the outcome that each mover can expect.
@@ -232,12 +234,25 @@ def _search_lanes(
     if settings.root_noise is not None:
         tree = roots.with_noise(settings, noise_key, tree)
 
-    simulate_once = functools.partial(simulate, game, settings, start.parents.shape[1])
-    budgets = _budgets(simulations, lanes.progress)
+    budgets, halving = _budgets(simulations, lanes.progress), None
+    if isinstance(settings.rule, Gumbel):
+        edges, choices = roots.root_edges(game, tree), jax.vmap(game.num_legal_actions)(states)
+        halving = Halving.of(settings.rule, noise.draw(seeds, -4), edges, choices)
+    room = start.parents.shape[1]
+
+    def simulate_once(index: Array, tree: Tree, active: Array | None) -> tuple[Tree, Array]:
+        at_root = halving.scores(index, budgets, roots.root_edges(game, tree)) if halving else None
+        return simulate(game, settings, room, noise.draw(seeds, index), tree, active, at_root)
+
     tree, overflow = _run(simulate_once, settings, seeds, tree, budgets)
     visits, means, votes = roots.root_statistics(game, states, tree)
     actions = roots.choose(settings, lanes.temperature, noise.draw(seeds, -1), votes, means)
     weights = votes / jnp.maximum(votes.sum(axis=1, keepdims=True), 1)
+    if halving:
+        actions, weights, values = roots.end_halving(
+            game, halving, noise.draw(seeds, -1), states, tree
+        )
+        means = jnp.where((visits > 0) | is_chances_turn(game, states)[:, None], means, values)
     best = means.max(axis=1, where=visits > 0, initial=-jnp.inf)
     floor = -jnp.inf if settings.resign_below is None else settings.resign_below
     resign = visits.any(axis=1) & (best < floor)
@@ -281,7 +296,7 @@ def _run(
     if jnp.ndim(budgets) == 0 and not settings.extension:
 
         def simulate_all(index: Array, carry: tuple[Tree, Array]) -> tuple[Tree, Array]:
-            tree, full = simulate_once(noise.draw(seeds, index), carry[0])
+            tree, full = simulate_once(index, carry[0], None)
             return tree, carry[1] + full
 
         start = varying_like((tree, overflow), seeds, settings)
@@ -291,7 +306,7 @@ def _run(
 
     def simulate_some(carry: tuple[Array, Array, Tree, Array]) -> tuple[Array, Array, Tree, Array]:
         index, ends, tree, overflow = carry
-        tree, full = simulate_once(noise.draw(seeds, index), tree, index < ends)
+        tree, full = simulate_once(index, tree, index < ends)
         if settings.extension:
             ends += jnp.where((index + 1 == budgets) & roots.is_unsettled(tree), extra, 0)
         return index + 1, ends, tree, overflow + full

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jexit.errors import InputError, require_between
 from jexit.policies.interface import Network, Policy, Value, as_pytree, logits_of
+from jexit.search.mcts.gumbel import Gumbel
 from jexit.search.mcts.rules import PUCT, UCT, Rule
 from jexit_envs.core.game import State
 
@@ -66,6 +67,9 @@ class SearchSettings:
             raise InputError(f"choose_by must be visits or value, not {self.choose_by!r}")
         if self.temperature is not None and self.choose_by == "value":
             raise InputError("`temperature` draws a move by its visits, so it excludes choose_by")
+        own_choice = self.temperature is not None or self.extension or self.choose_by != "visits"
+        if isinstance(self.rule, Gumbel) and own_choice:
+            raise InputError("Gumbel chooses its own move: no temperature, extension or choose_by")
         if self.resign_below is not None:
             require_between("resign_below", self.resign_below, -(10**6), 10**6)
 
@@ -92,16 +96,18 @@ class SearchSettings:
             return self.playout_weight
         return float(self.value is None and self.network is None)
 
-    def estimate(self, states: State, actions: Array) -> tuple[Array | None, Array | None]:
-        """The logits of `actions` [B, K] and the movers' values [B]; None for what is not used."""
-        logits: Array | None
+    def estimate(
+        self, states: State, actions: Array | None = None
+    ) -> tuple[Array | None, Array | None]:
+        """Logits [B, A], or those of `actions` [B, K], and the values [B]; None where unused."""
+        logits: Any = None
         values: Array | None
         if self.network is not None:
-            by_action, values = self.network(states)
-            logits = jnp.take_along_axis(jnp.asarray(by_action), actions, axis=1)
+            logits, values = self.network(states)
+            logits = logits_of(lambda _: logits, states, actions)
         else:
-            prior = self.prior if self.has_priors else None
-            logits = None if prior is None else logits_of(prior, states, actions)
+            if self.prior is not None and self.has_priors:
+                logits = logits_of(self.prior, states, actions)
             values = self.value(states) if self.value is not None and self.mixture < 1 else None
         if logits is not None and self.prior_scale != 1:
             logits = logits * self.prior_scale if self.has_priors else None

@@ -15,7 +15,7 @@ from jexit.search import noise
 from jexit.search.mcts import proofs, tables
 from jexit.search.mcts.back_up import add_amaf, back_up
 from jexit.search.mcts.descent import Descent, descend
-from jexit.search.mcts.rules import amaf_threshold
+from jexit.search.mcts.rules import Rule, amaf_threshold
 from jexit.search.mcts.settings import SearchSettings
 from jexit.search.mcts.tree import Tree, by_edge, edge_actions, legal_edges, root_nodes
 from jexit.search.playouts import first_players_values, let_chance_move, margin, play_out
@@ -48,13 +48,15 @@ def simulate(
     seeds: Array,
     tree: Tree,
     active: Array | None = None,
+    at_root: Array | None = None,
 ) -> tuple[Tree, Array]:
     """The trees after one more simulation, and bool[B]: which had no room for their new node.
 
-    With `active` bool[B], the other trees stay as they are.
+    With `active` bool[B], the other trees stay as they are. `at_root` is as in `descend`.
     """
     max_depth = min(capacity, game.max_moves)
-    descent, leaves = _select(game, settings, max_depth, noise.draw(seeds, 0), tree, active)
+    rules = settings.selection, at_root
+    descent, leaves = _select(game, rules, max_depth, noise.draw(seeds, 0), tree, active)
     estimate = _estimate(game, settings, noise.draw(seeds, 2), leaves)
     values, played = _evaluate(game, settings, noise.draw(seeds, 1), leaves, estimate)
 
@@ -77,15 +79,15 @@ def simulate(
 
 def _select(
     game: Game,
-    settings: SearchSettings,
+    rules: tuple[Rule, Array | None],
     max_depth: int,
     seeds: Array,
     tree: Tree,
     active: Array | None,
 ) -> tuple[Descent, State]:
-    """The paths that the rule chooses, and the positions [B] just beyond them."""
+    """The paths that the `rules` choose, and the positions [B] just beyond them."""
     go_down = functools.partial(descend, game, max_depth)
-    descent = single_kernel(go_down, settings.selection, seeds, tree)
+    descent = single_kernel(go_down, *rules, seeds, tree)
     if active is not None:
         descent = descent._replace(path=jnp.where(active[None], descent.path, -1))
     parents, edges = _last_edges(tree, descent)

@@ -49,3 +49,15 @@ def test_a_guided_search_under_vmap_where_the_hints_apply():
 
     hinted = jax.shard_map(jax.vmap(visits), mesh=mesh, in_specs=whole, out_specs=whole)
     np.testing.assert_array_equal(jax.jit(hinted)(keys)[1], visits(keys[1]))
+
+
+@pytest.mark.parametrize("rows", [127, 128])
+def test_a_large_reduction_of_floats_stays_out_of_a_kernel(rows):
+    on_one = jax.shard_map(
+        lambda x: single_kernel(lambda x: (x * x).sum(axis=1), x),
+        mesh=jax.sharding.Mesh(jax.devices()[:1], "one"),
+        in_specs=jax.sharding.PartitionSpec(),
+        out_specs=jax.sharding.PartitionSpec(),
+        check_vma=False,
+    )
+    assert jax.jit(on_one)(jnp.ones((rows, 32))).tolist() == [32] * rows
