@@ -45,6 +45,7 @@ nav:
   - Tour: tour.md
   - Questions and terms: faq.md
   - How to:
+      - Train for a given time: minutes.md
       - Use Colab: colab.md
       - Write a loss: own-loss.md
       - Add a board game: own-game.md

@@ -21,6 +21,7 @@ from jax.experimental import topologies
 
 import jexit
 from experiments.benchmarks.compiled_loops import Loop, Program
+from jexit.agents.policy_files import PRETRAINED
 from jexit.cli import speed
 from jexit.hardware.memory import unchecked
 from jexit.search.mcts.tree import edges_per_node
@@ -31,7 +32,7 @@ LANES, TABLE_BYTES = 32, 2**27
 QUICK = "grave:connect_four", "exit:connect_four", "exit-oos:leduc_poker"
 ALL = (
     *QUICK,
-    *("uct:hex_7", "guided:breakthrough", "alphazero:english_draughts"),
+    *("uct:hex_7", "guided:breakthrough", "alphazero:english_draughts", "minutes:hex_7"),
     *("alphago:connect_four", "balance:go_5"),
 )
 _TPU_SETTINGS = {
@@ -76,7 +77,7 @@ def move_of(agent: Any, lanes: int) -> Job:
 
 
 def step_of(method: Any, config: Any, game: Game, **options: Any) -> Job:
-    trainer = method(game, config(parallel_games=LANES, **options))
+    trainer = method(game, config(**options | {"parallel_games": LANES}))
     return trainer.step, (jax.eval_shape(trainer.init, jax.random.key(0)),)
 
 
@@ -86,13 +87,15 @@ def large_job(kind: str, game: Game) -> Job:
     positions = numbers // edges_per_node(game)
     nodes = positions // LANES
     if kind in ("uct", "grave", "guided"):
-        name = "pretrained" if kind == "guided" else kind
+        name = str(PRETRAINED / f"{game.id}.json") if kind == "guided" else kind
         return move_of(jexit.make_agent(game, name, nodes // 2), LANES)
     replay = {"simulations": nodes // 2, "buffer_size": positions // 2}
     replay["max_game_moves"] = min(nodes, 768 * 128)  # whole tiles of a TPU compile sooner
+    recipe = jexit.AlphaZeroConfig.for_minutes(game, 10, 1, True)
     trainers: dict[str, tuple[Any, Any, dict[str, Any]]] = {
         "exit": (jexit.ExIt, jexit.ExItConfig, replay | {"wed": True, "per": True}),
         "alphazero": (jexit.AlphaZero, jexit.AlphaZeroConfig, replay),
+        "minutes": (jexit.AlphaZero, jexit.AlphaZeroConfig, recipe | replay),
         "alphago": (
             jexit.AlphaGo,
             jexit.AlphaGoConfig,

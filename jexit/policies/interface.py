@@ -49,6 +49,24 @@ class PerPlayer:
         return jnp.where(jax.vmap(self.game.current_player)(states)[:, None] == 0, first, second)
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Head:
+    """A network's logits (0) or values (1). A search that has both heads computes it once."""
+
+    network: Network
+    output: int = field(metadata={"static": True})
+    source: str = field(metadata={"static": True})  # tells networks apart, also under jit
+
+    def __call__(self, states: State) -> Array:
+        return self.network(states)[self.output]
+
+
+def shared_network(prior: Any, value: Any) -> Network | None:
+    heads = [(x.output, x.source) for x in (prior, value) if isinstance(x, Head)]
+    return prior.network if heads and heads == [(0, heads[0][1]), (1, heads[0][1])] else None
+
+
 def logits_of(policy: Policy, states: State, actions: Array | None) -> Array:
     """float32[B, K]: for a search, the logits of `actions` int32[B, K] alone; or with none, all."""
     if actions is None:

@@ -12,7 +12,7 @@ from jexit.agents.policy_files import pretrained_files, read_policy_file
 from jexit.errors import InputError, suggest
 from jexit.gtp.agent import gtp_agent
 from jexit.matches.batches import on_devices
-from jexit.policies.interface import Policy
+from jexit.policies.interface import Head, Policy
 from jexit.runs.load import load, load_with, takes
 from jexit.search.mcts.rules import GRAVE
 from jexit_envs import Game
@@ -117,7 +117,11 @@ def _names_an_engine(name: str) -> bool:
 
 def _file_agent(game: Game, source: str, policy: str | None, simulations: int) -> Agent:
     if policy is None:
-        return SearchAgent(game, simulations, **read_policy_file(game, _files(game, source)[-1])[1])
+        search = read_policy_file(game, path := _files(game, source)[-1])[1]
+        if "network" in search and source.lower() == "pretrained":  # programs rely on these two
+            network = search.pop("network")
+            search |= {"prior": Head(network, 0, path.name), "value": Head(network, 1, path.name)}
+        return SearchAgent(game, simulations, **search)
     policies = _file_policies(game, source)
     if policy.lower() not in policies:
         raise InputError(f"{source} has no policy {policy!r}: {suggest(policy, policies)}")

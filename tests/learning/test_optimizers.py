@@ -9,6 +9,7 @@ import pytest
 import jexit
 from jexit.hardware.devices import SHARED, SPLIT, DeviceGroup
 from jexit.learning.descent import minimize, new_model
+from jexit.learning.optimizers import averaging, for_play
 
 START, AIMS = jnp.array([3.0, -1.0]), jnp.array([[1.0, 2.0], [0.0, -4.0]])
 
@@ -63,3 +64,14 @@ def test_centred_rmsprop_is_optaxs_and_stays_finite_under_a_constant_gradient():
     theirs = optax.rmsprop(0.01, 0.9, 1e-8, centered=True, momentum=0.9)
     np.testing.assert_allclose(changes(ours, varied), changes(theirs, varied), atol=1e-6)
     assert (changes(ours, jnp.tile(jnp.linspace(0.1, 9, 64), (400, 1))) < 0).all()
+
+
+def test_averaging_weights_each_update_by_its_number():
+    optimizer, params = averaging(optax.sgd(1.0), 2.0), jnp.float32(0)
+    state = optimizer.init(params)
+    for _ in range(10):
+        change, state = optimizer.update(jnp.float32(-1), state, params)
+        params += change
+    steps = np.arange(1, 11)
+    assert params == 10
+    assert for_play(params, state) == pytest.approx(np.average(steps, weights=steps))

@@ -24,10 +24,10 @@ def trained(steps, **options):
     return trainer, jax.device_get(state), metrics
 
 
-@pytest.mark.parametrize("expert", ["puct", "gumbel"])
-def test_policy_and_value_approach_minimax_with_tspg_and_importance_weights(expert):
+@pytest.mark.parametrize(("expert", "by"), [("puct", "jexit"), ("gumbel", "jexit"), ("gumbel", "mctx")])
+def test_policy_and_value_approach_minimax_with_tspg_and_importance_weights(expert, by):
     extras = {"wed": True, "per": True, "cee": True, "tspg": True}
-    trainer, state, metrics = trained(120, expert=expert, temperature=0.3, **extras)
+    trainer, state, metrics = trained(120, expert=expert, gumbel_by=by, temperature=0.3, **extras)
     assert metrics["effective_sample_size"][-1] < 29.9
     nodes = np.flatnonzero(np.bincount(state.learning.buffers.samples.states.ravel()) >= 5)
     assert len(nodes) >= 3

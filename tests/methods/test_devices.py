@@ -28,11 +28,12 @@ KEY = jax.random.key(0)
 SMALL = {"simulations": 4, "parallel_games": 8, "games": 16}
 NETWORK = {"batch_size": 5, "blocks": 0, "channels": 2}
 EXTRAS = {"wed": True, "per": True, "cee": True, "buffer_size": 40}
+DENSE = {"network": "dense", "width": 8, "muon_rate": 0.01, "recency": 4, "solve": True}
 CASES = {
     "exit": ("exit", "hex_3", EXTRAS),
     "exit with a network": ("exit", "hex_3", NETWORK | {"policy": "resnet"}),
     "alphazero": ("alphazero", "hex_3", NETWORK | EXTRAS | {"tspg": True}),
-    "alphazero with gumbel": ("alphazero", "hex_3", NETWORK | {"expert": "gumbel"}),
+    "alphazero with gumbel": ("alphazero", "hex_3", NETWORK | {"expert": "gumbel"} | DENSE),
     "alphago": (
         "alphago",
         "hex_3",

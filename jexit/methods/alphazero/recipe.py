@@ -1,6 +1,6 @@
 """The options that make the strongest agent in a given time, from the game's own figures.
 
-docs/minutes.md has the measurements behind them.
+docs/minutes.md says how they were chosen.
 """
 
 from typing import Any

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jexit.errors import InputError, require_between
-from jexit.policies.interface import Network, Policy, Value, as_pytree, logits_of
+from jexit.policies.interface import Network, Policy, Value, as_pytree, logits_of, shared_network
 from jexit.search.mcts.gumbel import Gumbel
 from jexit.search.mcts.rules import PUCT, UCT, Rule
 from jexit_envs.core.game import State
@@ -102,8 +102,9 @@ class SearchSettings:
         """Logits [B, A], or those of `actions` [B, K], and the values [B]; None where unused."""
         logits: Any = None
         values: Array | None
-        if self.network is not None:
-            logits, values = self.network(states)
+        network = shared_network(self.prior, self.value) if self.network is None else self.network
+        if network is not None:
+            logits, values = network(states)
             logits = logits_of(lambda _: logits, states, actions)
         else:
             if self.prior is not None and self.has_priors:
