@@ -1,4 +1,4 @@
-"""Play the agent `pretrained` of every board game against plain search, in equal time.
+"""Play the shipped patterns of every board game against plain search, in equal time.
 
 Each is a run with seed 0, and one whose file is missing is trained first. Further seeds show the
 spread between runs.

@@ -16,7 +16,8 @@ HEX = jexit.make("hex_3")
 def test_a_stored_file_is_its_runs_agent_to_three_digits(tmp_path):
     run, states = jexit.load(STORED / "dense"), stack([after(HEX, "a1"), after(HEX, "a1 c2")])
     run.export(tmp_path / "again.json")
-    sample, again = (json.loads(p.read_bytes()) for p in (STORED / "network.json", tmp_path / "again.json"))
+    files = STORED / "network.json", tmp_path / "again.json"
+    sample, again = (json.loads(path.read_bytes()) for path in files)
     assert sample["network"] == again["network"]
     read = jexit.make_agent(HEX, str(STORED / "network.json"))
     assert (read.rule, read.solve) == (run.agent().rule, True)
@@ -45,7 +46,9 @@ def test_a_damaged_network_is_refused_by_name(damage, cause, tmp_path):
         jexit.make_agent(HEX, str(tmp_path / "a.json"))
 
 
-@pytest.mark.parametrize("name", [*sorted(p.stem for p in PRETRAINED.glob("networks/*")), "othello"])
+@pytest.mark.parametrize(
+    "name", [*sorted(p.stem for p in PRETRAINED.glob("networks/*")), "othello"]
+)
 def test_pretrained_searches_by_a_network_and_keeps_its_patterns(name):
     game = jexit.make(name)
     agent, states = jexit.make_agent(game, "pretrained"), stack([game.init()])

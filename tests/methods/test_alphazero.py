@@ -24,7 +24,9 @@ def trained(steps, **options):
     return trainer, jax.device_get(state), metrics
 
 
-@pytest.mark.parametrize(("expert", "by"), [("puct", "jexit"), ("gumbel", "jexit"), ("gumbel", "mctx")])
+@pytest.mark.parametrize(
+    ("expert", "by"), [("puct", "jexit"), ("gumbel", "jexit"), ("gumbel", "mctx")]
+)
 def test_policy_and_value_approach_minimax_with_tspg_and_importance_weights(expert, by):
     extras = {"wed": True, "per": True, "cee": True, "tspg": True}
     trainer, state, metrics = trained(120, expert=expert, gumbel_by=by, temperature=0.3, **extras)

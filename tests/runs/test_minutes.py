@@ -67,7 +67,9 @@ def test_the_recipe_suits_every_game_time_and_machine():
     for game in (g for g in map(jexit.make, jexit.games()) if not g.hidden_information):
         for devices, accelerated in (1, False), (3, False), (64, False), (8, True):
             configs = [
-                jexit.AlphaZeroConfig(**jexit.AlphaZeroConfig.for_minutes(game, m, devices, accelerated))
+                jexit.AlphaZeroConfig(
+                    **jexit.AlphaZeroConfig.for_minutes(game, m, devices, accelerated)
+                )
                 for m in (0.01, 1, 16, 10**6)
             ]
             assert all(config.parallel_games % devices == 0 for config in configs)
@@ -95,13 +97,19 @@ def test_an_old_run_goes_on_by_whichever_is_given_with_its_own_options(given, en
 def played(wins, losses):
     return {
         "second": "uct",
-        **{"wins": wins, "draws": 0, "losses": losses, "win_rate": wins / (wins + losses)},
+        "wins": wins,
+        "draws": 0,
+        "losses": losses,
+        "win_rate": wins / (wins + losses),
         "interval": score_interval(wins, 0, losses),
     }
 
 
 def test_elo_is_over_plain_search_and_follows_the_chain_of_checkpoints():
-    rungs = [Rung(1, 60, played(3000, 1000), {}), Rung(2, 120, played(3600, 400), {"1": played(3000, 1000)})]
+    rungs = [
+        Rung(1, 60, played(3000, 1000), {}),
+        Rung(2, 120, played(3600, 400), {"1": played(3000, 1000)}),
+    ]
     for (elo, low, high), odds in zip(ratings(rungs), (3, 9), strict=True):
         assert elo == pytest.approx(400 * math.log10(odds), abs=1) and 5 < high - elo < 25
         assert low < elo
@@ -142,7 +150,9 @@ def test_a_timed_run_is_rated_as_it_goes_and_says_so(timed):
 
 
 @pytest.mark.slow
-def test_it_resumes_to_more_minutes_and_its_options_repeat_it(timed, tmp_path, monkeypatch, jexit_says):
+def test_it_resumes_to_more_minutes_and_its_options_repeat_it(
+    timed, tmp_path, monkeypatch, jexit_says
+):
     folder, step = shutil.copytree(timed.folder, tmp_path / "run"), FakeTime(monkeypatch).step
     options = {"resume": True, "on_step": step, "progress": False, "rating_games": 0}
     assert jexit.train("hex_3", folder, **options).checkpoints == timed.checkpoints

@@ -81,7 +81,7 @@ class DenseNet(nn.Module):
         tables = self.param("tuples", nn.initializers.normal(0.02), shape, jnp.float32)
         found = sum(
             table.at[own].get(mode="promise_in_bounds", wrap_negative_indices=False)
-            for table, own in zip(tables, numbers, strict=True)
+            for table, own in zip(jnp.asarray(tables), numbers, strict=True)
         )
         gates = self.param("gates", _ZEROS, (3, 1, 1, count), jnp.float32)
         mine, theirs = (planes[:, plane].reshape(len(planes), -1, 1) for plane in (0, 1))
