@@ -150,17 +150,16 @@ class StoredRun:
         if path.suffix.lower() != ".json" or path.exists():
             raise InputError(f"{path} must be a new file whose name ends in .json")
         command, module = self._command(checkpoint), getattr(self._trainer, "module", None)
-        if type(module) is DenseNet and not self.settings["trainer"]:
-            if "network" in (options := self._trainer.search_options(variables)):
-                return write_network(path, module, command, options)
+        options = {} if self.settings["trainer"] else self._trainer.search_options(variables)
+        if type(module) is DenseNet and "network" in options:
+            return write_network(path, module, command, options)
         policies = {name: self._trainer.policy(variables, name) for name in self.policy_names}
         patterns = {name: p for name, p in policies.items() if isinstance(p, BoundPatterns)}
         if not patterns:
             raise InputError(
                 f"{self.folder} has no policy of spatial patterns to export, nor a DenseNet"
             )
-        whole = self._trainer.exports_its_search and not self.settings["trainer"]
-        search = self._trainer.search_options(variables) if whole else None
+        search = (options or None) if self._trainer.exports_its_search else None
         write_policies(path, patterns, command, search)
 
     def _for_jax(self, checkpoint: int | None) -> Any:
