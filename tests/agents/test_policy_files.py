@@ -42,7 +42,8 @@ def test_the_recorded_command_has_the_runs_options(tmp_path, jexit_says, monkeyp
         "jexit.runs.train.train", lambda game, out, **options: asked.update(options)
     )
     assert jexit_says(*json.loads((tmp_path / "p.json").read_text())["made_by"].split()[1:])[0] == 0
-    options = {name: asked[name] for name in asked.keys() - {"method", "resume", "devices"}}
+    others = {"method", "resume", "devices", "module"}
+    options = {name: asked[name] for name in asked.keys() - others}
     assert jexit.ExItConfig(**options) == run.config
 
 

@@ -74,6 +74,7 @@ def test_the_second_player_sees_the_board_as_the_first_would(name, moves):
     shapes = jax.eval_shape(lambda: init_variables(game, module, KEY))
     variables = jax.tree.map(lambda x: random.normal(0, 0.1, x.shape).astype(x.dtype), shapes)
     variables["params"]["hidden_0"]["kernel"][2 * side * side] = 0  # the input that tells the seat
-    logits, values = jax.jit(bind_network(game, module, variables))(stack([first, second]))
+    network = jax.jit(bind_network(game, module, variables))
+    logits, values = jax.device_get(network(stack([first, second])))
     np.testing.assert_allclose(logits[1], turned(logits[0]), atol=1e-5)
     assert values[0] == pytest.approx(values[1], abs=1e-5) and logits[0].std() > 0.02
