@@ -62,8 +62,9 @@ class Training:
         setting_up = self.clock.seconds - began
         starts = [0, *(stage.end for stage in trainer.stages)]
         for start, stage in zip(starts, trainer.stages, strict=False):
+            last = stage == trainer.stages[-1]
             pace: ByGames | ByClock = ByGames(trainer, stage, start)
-            if minutes and stage == trainer.stages[-1]:
+            if minutes and last:
                 pace = ByClock(trainer, stage, self.clock, self.games, setting_up)
             over = self.games >= stage.end
             while not over:
@@ -80,7 +81,7 @@ class Training:
                 decide = functools.partial(pace.after_step, before, self.games, reserve)
                 save, over = hosts.on_leader(decide) if minutes else decide()  # one clock for all
                 if save:
-                    bar.say(self._checkpoint(stage, over and stage == trainer.stages[-1]))
+                    bar.say(self._checkpoint(stage, over and last))
 
     def close(self, run: StoredRun, bar: Bar) -> None:
         """Play those closing matches that the last checkpoint lacks, saving each. Leader only."""

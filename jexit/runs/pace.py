@@ -61,7 +61,8 @@ class ByClock:
 
     def after_step(self, before: int, games: int, reserve: float) -> tuple[bool, bool]:
         """As for `ByGames`. `reserve` is the seconds that a checkpoint and its rating take."""
-        now, left = self._clock.seconds, self._total - self._clock.seconds - reserve
+        now = self._clock.seconds
+        left = self._total - now - reserve
         if games == self._saved_games:  # a checkpoint is named by its games
             return False, False
         over = left <= 0 or games >= self._stage.end

@@ -47,9 +47,11 @@ def make_plan(store: RunFolder, request: Request, parts: dict[str, Any]) -> Plan
     if options.get("minutes") is None:
         options = {name: value for name, value in options.items() if name != "minutes"}
     minutes = TrainConfig(minutes=options.get("minutes")).minutes
-    # The one of the two that is given ends the run.
-    ending: dict[str, Any] = {"games": MAX_GAMES} if minutes else {"minutes": None}
-    ending = {} if bool(minutes) == ("games" in options) else ending
+    ending: dict[str, Any] = {}  # where only `minutes` or only `games` is given, it lifts the other
+    if minutes and "games" not in options:
+        ending = {"games": MAX_GAMES}
+    elif "games" in options and not minutes:
+        ending = {"minutes": None}
     if request.resume:
         stored = store.read_settings()
         require_kind(store.path, stored, game, request.method)
