@@ -15,6 +15,8 @@ body > .jexit { margin: 1.5rem auto }
                 grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
 .jexit svg { width: 100%; height: auto }
 .jexit .wide { grid-column: 1 / -1 } .jexit .wide svg { width: auto; max-width: 100% }
+.jexit .figure svg { width: auto; max-width: 100% }
+.jexit pre { white-space: pre-wrap; overflow-wrap: anywhere }
 .jexit table { border-collapse: collapse; font-size: .9rem; color: #222 }
 .jexit td, .jexit th { padding: .15rem 1rem .15rem 0; border-bottom: 1px solid #e4e4e4;
                        text-align: left; background: white }
@@ -48,7 +50,7 @@ def fragment(title: str, summary: Iterable[str], sections: Iterable[str]) -> str
     """What a `page` shows, for a `_repr_html_`."""
     heading = f"<h1>{html.escape(title)}</h1>" if title else ""
     return (
-        f'<div class="jexit"><style>{_STYLE}</style>{heading}{_paragraphs(summary)}\n'
+        f'<div class="jexit"><style>{_STYLE}</style>{heading}{paragraphs(summary)}\n'
         f'<div class="parts">{"".join(sections)}</div></div>'
     )
 
@@ -86,15 +88,24 @@ def columns(pairs: Iterable[tuple[str, object]]) -> str:
     return f'<div class="columns">{"".join(lines)}</div>'
 
 
+def figure(svg: str) -> str:
+    """A picture at its own size, if there is room."""
+    return f'<div class="figure">{svg}</div>'
+
+
+def preformatted(text: str) -> str:
+    return f"<pre>{html.escape(text)}</pre>"
+
+
 def card(part: str, title: str, lines: Iterable[str], sign: int) -> str:
     """A picture over its text, coloured as good for a `sign` of 1 and as bad for −1."""
     kind = {1: "card good", -1: "card bad", 0: "card"}[sign]
-    return f'<div class="{kind}">{part}<b>{html.escape(title)}</b>{_paragraphs(lines)}</div>'
+    return f'<div class="{kind}">{part}<b>{html.escape(title)}</b>{paragraphs(lines)}</div>'
 
 
 def deck(cards: Iterable[str], large: bool = False) -> str:
     return f'<div class="deck{" large" * large}">{"".join(cards)}</div>'
 
 
-def _paragraphs(lines: Iterable[str]) -> str:
+def paragraphs(lines: Iterable[str]) -> str:
     return "".join(f"<p>{html.escape(line)}</p>" for line in lines)

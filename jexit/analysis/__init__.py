@@ -1,0 +1,1 @@
+"""What an agent thinks of a position, or of a whole game."""
