@@ -1,7 +1,6 @@
 """A stretch of training: steps, discovery, checkpoints and the closing matches."""
 
 import functools
-import hashlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -23,6 +22,7 @@ from jexit.runs.assessment import assess, closing_matches, headlines
 from jexit.runs.folder import DoesNotFit, RunFolder
 from jexit.runs.ladder import Ladder
 from jexit.runs.pace import ByClock, ByGames, Clock
+from jexit.runs.programs import compile_once, digest_of
 from jexit.runs.run import StoredRun
 from jexit.runs.strength import headline, rungs_of
 from jexit_envs.xla.fusion import WIDE_VECTORS
@@ -107,8 +107,8 @@ class Training:
             # Ahead of time, so that a state from the host or the disk cannot trace it again.
             lowered = jitted.lower(self.shapes)
         if trainer.own_parts or not is_built_in(trainer):
-            self.program = hashlib.sha256(lowered.as_text().encode()).hexdigest()[:16]
-        step = lowered.compile(WIDE_VECTORS)
+            self.program = digest_of(lowered)
+        step = compile_once(lowered, placement, WIDE_VECTORS)
         if self.state is None:
             self._initialize(placement)
         if self.config.rating_games:
@@ -117,11 +117,13 @@ class Training:
         return step
 
     def _initialize(self, placement: Any) -> None:
-        def init() -> Any:
-            return self.trainer.init(jax.random.key(self.config.seed))
+        def init(seed: jax.Array) -> Any:
+            return self.trainer.init(jax.random.key(seed))
 
+        seed = np.uint32(self.config.seed)
         with unchecked():
-            self.state = jax.jit(init, out_shardings=placement)()
+            lowered = jax.jit(init, out_shardings=placement).lower(seed)
+        self.state = compile_once(lowered, placement)(seed)
         self.games = int(self.state.games)
 
     def _open_last_checkpoint(self) -> float:

@@ -11,6 +11,7 @@ import jax
 import optax
 
 from jexit import files
+from jexit.envs import require_lawful
 from jexit.errors import InputError, require_count, require_local
 from jexit.learning.objective import Loss, Weights
 from jexit.methods.config import TrainConfig
@@ -142,7 +143,8 @@ def _run(
         """The settings to train with. Nothing is written before all of them are found good."""
         if not resume:
             store.require_unused()
-            _require_lawful(trainer.game)
+            if is_own(trainer.game):  # training would hide what it gets wrong
+                require_lawful(check_rules, trainer.game)
         settings = settings_of(trainer, config)
         if resume:
             settings = resumed_settings(store.path, store.read_settings(), settings, trainer)
@@ -185,12 +187,3 @@ def _generator(store: RunFolder, name: str) -> Any:
     if name not in (*usual, jax.config.values["jax_default_prng_impl"]):
         raise InputError(f"{store.path} was started with jax_default_prng_impl={name!r}: set that")
     return jax.default_prng_impl(name)
-
-
-def _require_lawful(game: Game) -> None:
-    """Check a game that is not built in, since training would hide what it gets wrong."""
-    if is_own(game):
-        try:
-            check_rules(game)
-        except ValueError as error:
-            raise InputError(str(error)) from error
