@@ -14,7 +14,7 @@ from jexit.errors import InputError
 from jexit.methods.registry import CONFIGS, method_name
 from jexit.options import Options, argument, option
 from jexit.progress import command_start
-from jexit.runs.options import method_and_options
+from jexit.runs.options import SOURCES, method_and_options
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +30,11 @@ class Train(Options):
     config: Path | None = option(None, "A TOML file of the options below. Flags override it.")
     out: Path | None = option(None, "The run's folder; by default runs/GAME.")
     resume: bool = option(False, "Go on from the folder's last checkpoint.")
+    start_from: str | None = option(
+        None, "Begin with the weights of a run, a policy file or `pretrained`, of any board size."
+    )
+    teacher: str | None = option(None, "Learn from this agent's play, with no search of its own.")
+    data: Path | None = option(None, "Learn from a file of games, with no self-play.")
     module: str | None = option(None, "Your own Flax module to train: FILE.py:NAME or MODULE:NAME.")
     devices: int | None = option(None, "How many to use; by default all.", 1, 2**20)
     coordinator: str | None = option(
@@ -47,6 +52,7 @@ class Train(Options):
         start_jax()  # first, since a user's game may compute when it is imported
         join_hosts(self.coordinator, self.hosts, self.host_index)
         game = open_game(self.game)
+        flags |= {kind: source for kind in SOURCES if (source := getattr(self, kind)) is not None}
         method, options = method_and_options(game, self.method, self.config, flags)
         from jexit.runs.report.summary import summarize
         from jexit.runs.train import train

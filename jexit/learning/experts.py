@@ -54,6 +54,8 @@ def ask(expert: Expert, game: Game, key: Array, states: State, policy: Any) -> A
         said = expert(key, states, policy)
     except (TypeError, AttributeError, IndexError) as error:
         raise InputError(f"{wanted}. {first_line(error)}") from error
+    if isinstance(said, Advice):  # a teacher's
+        return said
     if hasattr(said, "search_tree"):
         said = Advice.of_mctx(game, said)[:2]
     elif isinstance(said, SearchResult):

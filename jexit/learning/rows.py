@@ -1,9 +1,11 @@
 """Read and write the rows of a pytree of arrays that share their leading axes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -19,6 +21,11 @@ def write_from(table: Any, first: Array, rows: Any) -> Any:
         return old.at[first + jnp.arange(len(new))].set(new.astype(old.dtype), mode="drop")
 
     return jax.tree.map(write, table, rows)
+
+
+def joined(tables: Sequence[Any]) -> Any:
+    """The rows of them all, on the host."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *tables)
 
 
 def flat(table: Any) -> Any:

@@ -1,10 +1,11 @@
 """What ExIt and AlphaZero have in common around their steps: the state, its size, and its parts."""
 
 import abc
+import copy
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +16,16 @@ from jexit.hardware.memory import size_in_bytes, unchecked
 from jexit.learning import explorer
 from jexit.learning.apprentices import Apprentices
 from jexit.learning.buffers import Learning, repeat
-from jexit.learning.descent import Metrics
+from jexit.learning.data import Data
+from jexit.learning.descent import Metrics, new_model
 from jexit.learning.experience import Experience
 from jexit.learning.experts import Advice, Expert, ask
 from jexit.learning.game_records import Ended, unpacked
+from jexit.learning.objective import VALUE
 from jexit.learning.rows import take
 from jexit.learning.self_play import Keys, SelfPlay, SelfPlayState
 from jexit.methods.states import require_one_run
-from jexit.methods.trainer import Trainer
+from jexit.methods.trainer import Stage, Trainer
 from jexit.policies.interface import Policy
 from jexit.policies.models import training_bytes
 from jexit.policies.networks.flax_modules import Variables
@@ -50,6 +53,7 @@ class SelfPlayTrainer(Trainer):
     }
     _split_fields = "positions", "trees"
     _sizes = "buffer_size, batch_size, simulations or parallel_games"
+    _plays = True
 
     def __init__(
         self,
@@ -81,6 +85,10 @@ class SelfPlayTrainer(Trainer):
         main, *others = self._apprentices.names
         return (*super().headlines, *((name, main) for name in others if name != "double"))
 
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return super().stages if self._plays else (Stage("stored games", self.config.games),)
+
     def init(self, key: Array) -> SelfPlayState:
         (key, module_key), lanes = jax.random.split(key), self.config.parallel_games
         positions, records = self._self_play.start(jax.random.fold_in(key, 1), lanes)
@@ -95,6 +103,34 @@ class SelfPlayTrainer(Trainer):
         buffers = jax.device_get(state.learning.buffers)
         used = np.arange(self.config.buffer_size)[None] < buffers.size[:, None]
         return jax.device_get(unpacked(self.game, take(buffers.samples, used)))
+
+    def with_weights(self, state: SelfPlayState, variables: Variables, value: Any) -> SelfPlayState:
+        """A first state whose module has these `variables`, and whose tuples those of `value`."""
+        params = state.learning.variables["params"]
+        params = params | ({VALUE: params[VALUE] | value} if value else {})
+        learning = state.learning._replace(variables=variables | {"params": params})
+        model = new_model(self._apprentices.form.optimizer(variables), variables)
+        for name in self.policy_names[0], *self._explorers:
+            learning = learning.with_model(name, model)
+        return state._replace(learning=learning)
+
+    def with_data(self, state: SelfPlayState, data: Data) -> SelfPlayState:
+        return state._replace(learning=state.learning._replace(**data._asdict()))
+
+    def without_self_play(self) -> Self:
+        """A trainer whose steps only update, from what the buffers hold."""
+        trainer = copy.copy(self)
+        trainer._plays = trainer._reuse = False
+        return trainer
+
+    def _revise(self, state: SelfPlayState) -> tuple[SelfPlayState, Metrics]:
+        """A step with no self-play. Games count at the rate at which the stored ones would end."""
+        keys, length = Keys.of(state, self._devices), state.learning.durations.mean.sum()
+        following, end_key = jax.random.split(keys.following)
+        ended = jax.random.bernoulli(end_key, 1 / length, (self.config.parallel_games,))
+        learning, learnt = self._update(keys.update, state.learning, None)
+        games, words = state.games + ended.sum(dtype=jnp.int32), jax.random.key_data(following)
+        return state._replace(key=words, games=games, learning=learning), learnt | {"games": games}
 
     @abc.abstractmethod
     def _search(self, key: Array, state: SelfPlayState) -> Advice:
@@ -123,8 +159,10 @@ class SelfPlayTrainer(Trainer):
     def _updates(self) -> int:
         return math.ceil(self.config.updates_per_move * self.config.parallel_games)
 
-    def _update(self, key: Array, learning: Learning, ended: Ended) -> tuple[Learning, Metrics]:
-        if self.config.cee:
+    def _update(
+        self, key: Array, learning: Learning, ended: Ended | None
+    ) -> tuple[Learning, Metrics]:
+        if self.config.cee and ended is not None:
             learning = explorer.reinforce(self._apprentices, self._devices, learning, ended)
         update = functools.partial(self._apprentices.update, self._devices)
         learning, metrics = repeat(update, learning, jax.random.split(key, self._updates))

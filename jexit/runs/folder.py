@@ -13,6 +13,7 @@ from jexit.errors import InputError
 from jexit.hardware.memory import size_in_bytes
 from jexit.learning.keys import without_keys
 from jexit.runs.arrays import load_arrays, save_arrays
+from jexit.runs.options import SOURCES
 from jexit.runs.stored_state import Misfit, from_stored, to_stored
 from jexit_envs.core.game import Game
 
@@ -83,9 +84,14 @@ class RunFolder:
         fields = {"game": str, "method": str, "config": dict, "custom": list, "devices": int}
         settings = files.read_versioned(self._settings, FORMAT, **fields)
         if settings["format"] == 1:
-            return settings | {"prng": "threefry2x32", "losses": {}, "trainer": {}, "outline": {}}
+            lacking: dict[str, Any] = {n: {} for n in ("losses", "trainer", "outline", "sources")}
+            return settings | lacking | {"prng": "threefry2x32"}
         later = {"prng": str, "versions": dict, "losses": dict, "trainer": dict, "outline": dict}
         files.require_fields(self._settings, settings, **later)
+        if not isinstance(sources := sources_of(settings), dict) or not all(
+            kind in SOURCES and _is_source(record) for kind, record in sources.items()
+        ):
+            raise InputError(f"{self._settings} is damaged: at 'sources'")
         return settings
 
     def write_settings(self, **settings: Any) -> None:
@@ -173,3 +179,19 @@ class RunFolder:
 
     def _checkpoint(self, games: int) -> Path:
         return self._checkpoints / str(games)
+
+
+def sources_of(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The records of what a run started from or learns from, by the names in `SOURCES`."""
+    return settings.get("sources", {})
+
+
+def notes_of(records: dict[str, dict[str, Any]]) -> list[str]:
+    return [str(note) for record in records.values() for note in record["notes"]]
+
+
+def _is_source(record: Any) -> bool:
+    fields: dict[str, Any] = {"name": str | None, "digest": str, "notes": list, "played": bool}
+    return isinstance(record, dict) and all(
+        isinstance(record.get(name, ...), kind) for name, kind in fields.items()
+    )

@@ -24,6 +24,7 @@ from jexit.runs.ladder import Ladder
 from jexit.runs.pace import ByClock, ByGames, Clock
 from jexit.runs.programs import compile_once, digest_of
 from jexit.runs.run import StoredRun
+from jexit.runs.sources import Beginning
 from jexit.runs.strength import headline, rungs_of
 from jexit_envs.xla.fusion import WIDE_VECTORS
 
@@ -31,10 +32,12 @@ from jexit_envs.xla.fusion import WIDE_VECTORS
 class Training:
     """It starts from the last checkpoint if there is one. Every host runs it."""
 
-    def __init__(self, store: RunFolder, trainer: Trainer, started: float) -> None:
+    def __init__(
+        self, store: RunFolder, trainer: Trainer, started: float, beginning: Beginning
+    ) -> None:
         """Its seconds count from `started`, on the monotonic clock."""
         self.store, self.trainer, self.config = store, trainer, trainer.config
-        self.shapes = trainer.state_shapes()
+        self.shapes, self._beginning = trainer.state_shapes(), beginning
         self.state: Any = None
         self.program: str | None = None  # tells runs apart that differ in the user's own code
         self.games, self.steps, self.minutes_done = 0, 0, 0.0
@@ -117,13 +120,13 @@ class Training:
         return step
 
     def _initialize(self, placement: Any) -> None:
-        def init(seed: jax.Array) -> Any:
-            return self.trainer.init(jax.random.key(seed))
+        def init(seed: jax.Array, beginning: Beginning) -> Any:
+            return beginning.applied(self.trainer, self.trainer.init(jax.random.key(seed)))
 
-        seed = np.uint32(self.config.seed)
+        given = np.uint32(self.config.seed), self._beginning
         with unchecked():
-            lowered = jax.jit(init, out_shardings=placement).lower(seed)
-        self.state = compile_once(lowered, placement)(seed)
+            lowered = jax.jit(init, out_shardings=placement).lower(*given)
+        self.state = compile_once(lowered, placement)(*given)
         self.games = int(self.state.games)
 
     def _open_last_checkpoint(self) -> float:

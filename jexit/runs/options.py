@@ -12,6 +12,11 @@ from jexit.methods.registry import CONFIGS, default_method, method_name
 from jexit.runs.config_files import read_config
 
 Config = TrainConfig | Mapping[str, Any] | str | os.PathLike[str]
+SOURCES = "start_from", "teacher", "data"  # given as options are, but no part of a method's config
+
+
+def names_a_program(agent: Any) -> bool:
+    return isinstance(agent, str) and agent.lower().startswith("gtp:")
 
 
 def method_and_options(
@@ -35,7 +40,12 @@ def method_and_options(
     try:  # here, so that the message can name the file
         if (within := options.pop("method", None)) is not None:
             named = named or method_name(within)
-        CONFIGS[named or default_method(game, options | keywords)].from_mapping(options)
+        if names_a_program(options.get("teacher")):
+            raise InputError("a config cannot start a program: name the engine with --teacher")
+        given = options | keywords
+        if named or not given.get("start_from"):  # or that will choose the method
+            own_options = {name: x for name, x in options.items() if name not in SOURCES}
+            CONFIGS[named or default_method(game, given)].from_mapping(own_options)
     except InputError as error:
         source = "`config`" if isinstance(config, Mapping) else config
         raise InputError(f"{source}: {error}") from None

@@ -24,7 +24,7 @@ from jexit.policies.interface import Policy
 from jexit.policies.networks.dense import DenseNet
 from jexit.policies.networks.flax_modules import Module
 from jexit.policies.patterns.linear import BoundPatterns
-from jexit.runs.folder import RunFolder
+from jexit.runs.folder import RunFolder, sources_of
 from jexit.runs.settings import Outline, require_kind, stored_config
 from jexit_envs import Game, make
 
@@ -106,21 +106,25 @@ class StoredRun:
         require_kind(self.folder, self.settings, self.game, None)
 
     @property
+    def module(self) -> Module | None:
+        return getattr(self._trainer, "module", None)
+
+    @property
     def seconds(self) -> float:
         """Of training, up to the last checkpoint."""
-        return self._store.read_record(self._existing(None))["seconds"]
+        return self._store.read_record(self.existing(None))["seconds"]
 
     def metrics(self) -> list[dict[str, Any]]:
         """The metrics of every training step up to the last checkpoint."""
-        return self._store.read_metrics(self._store.read_record(self._existing(None))["steps"])
+        return self._store.read_metrics(self._store.read_record(self.existing(None))["steps"])
 
     def evaluation(self, checkpoint: int | None = None) -> dict[str, Any]:
         """The results measured at a checkpoint: `matches`, and where it applies `nash_conv`."""
-        return self._store.read_record(self._existing(checkpoint))["evaluation"]
+        return self._store.read_record(self.existing(checkpoint))["evaluation"]
 
     def variables(self, checkpoint: int | None = None) -> dict[str, Any]:
         """The weights, and the patterns that they belong to, as NumPy arrays."""
-        games, like = self._existing(checkpoint), self._variable_shapes
+        games, like = self.existing(checkpoint), self._variable_shapes
         return with_keys(self._store.load(games, "variables", self.game, like), like)
 
     def policy(self, name: str | None = None, *, checkpoint: int | None = None) -> Policy:
@@ -149,7 +153,7 @@ class StoredRun:
         path, variables = Path(path), self._for_jax(checkpoint)
         if path.suffix.lower() != ".json" or path.exists():
             raise InputError(f"{path} must be a new file whose name ends in .json")
-        command, module = self._command(checkpoint), getattr(self._trainer, "module", None)
+        command, module = self._command(checkpoint), self.module
         options = {} if self.settings["trainer"] else self._trainer.search_options(variables)
         if type(module) is DenseNet and "network" in options:
             return write_network(path, module, command, options)
@@ -168,11 +172,13 @@ class StoredRun:
 
     def _command(self, checkpoint: int | None) -> str:
         """What trains this run again, on as many devices."""
-        if own := self.settings["custom"]:
+        sources = {kind: record["name"] for kind, record in sources_of(self.settings).items()}
+        own = [x for x in self.settings["custom"] if x != "expert" or "teacher" not in sources]
+        if own := own + [kind for kind, name in sources.items() if name is None]:
             return f"jexit.train, with the user's own {' and '.join(map(str, own))}"
         config = self.config
         if config.minutes:  # the clock would stop it elsewhere
-            config = dataclasses.replace(config, minutes=None, games=self._existing(checkpoint))
+            config = dataclasses.replace(config, minutes=None, games=self.existing(checkpoint))
         basis = {name: getattr(config, name) for name in config.leading_options}
         usual = dataclasses.asdict(type(self.config).for_game(self.game.id, **basis))
         words = [f"jexit train {self.game.id} --method {self.method}"]
@@ -181,6 +187,7 @@ class StoredRun:
             if value != usual[name] or (name in basis and value is not None):
                 switch, setting = f"--{'no-' * (not value)}{flag}", shlex.quote(str(value))
                 words.append(switch if isinstance(value, bool) else f"--{flag} {setting}")
+        words += [f"--{kind.replace('_', '-')} {shlex.quote(x)}" for kind, x in sources.items()]
         return " ".join([*words, f"--devices {self.settings['devices']}"])
 
     def _require_trainer_for(self, what: str) -> None:
@@ -211,7 +218,8 @@ class StoredRun:
         with unchecked():
             return jax.eval_shape(lambda: self._trainer.init(jax.random.key(0)).variables)
 
-    def _existing(self, checkpoint: int | None) -> int:
+    def existing(self, checkpoint: int | None) -> int:
+        """That checkpoint, if the run has it; or for None its last."""
         if not self.checkpoints:
             raise InputError(f"{self.folder} has no checkpoint yet: go on training with --resume")
         if checkpoint is not None and checkpoint not in self.checkpoints:

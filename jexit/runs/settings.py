@@ -16,6 +16,7 @@ from jexit.methods.trainer import Trainer
 from jexit.policies.patterns.go_patterns import GoPatternPolicy
 from jexit.policies.patterns.linear import PatternPolicy
 from jexit.runs.behaviour import behaviour_of, digests_of, is_own, require_behaviour
+from jexit.runs.folder import sources_of
 from jexit.version import __version__, versions
 from jexit_envs import Game, make
 
@@ -117,6 +118,10 @@ def resumed_settings(
 ) -> dict[str, Any]:
     """The settings to go on with, if those `wanted` differ only in what resuming may change."""
     require_kind(folder, stored, trainer.game, wanted["method"])
+    for kind in sources_of(stored).keys() - sources_of(wanted).keys():
+        raise InputError(
+            f"{folder} was started with `{kind}`: resume it by its game, not a trainer"
+        )
     if wanted["losses"].keys() != stored["losses"].keys():
         own = ", ".join(map(repr, stored["losses"]))
         raise InputError(

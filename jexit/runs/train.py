@@ -13,6 +13,7 @@ import optax
 from jexit import files
 from jexit.envs import require_lawful
 from jexit.errors import InputError, require_count, require_local
+from jexit.learning.experience import Experience
 from jexit.learning.objective import Loss, Weights
 from jexit.methods.config import TrainConfig
 from jexit.methods.own_trainer import adopt, is_built_in, require_sound
@@ -23,13 +24,14 @@ from jexit.policies.networks.flax_modules import Module
 from jexit.progress import command_start, progress_bar
 from jexit.runs import hosts
 from jexit.runs.behaviour import is_own
-from jexit.runs.folder import RunFolder
+from jexit.runs.folder import RunFolder, notes_of, sources_of
 from jexit.runs.load import Run, load
 from jexit.runs.loop import Training
-from jexit.runs.options import Config, method_and_options
-from jexit.runs.plan import Plan, Request, make_plan, make_trainer
+from jexit.runs.options import SOURCES, Config, method_and_options
+from jexit.runs.plan import Plan, Request, make_plan
 from jexit.runs.report.page import write_run_report
 from jexit.runs.settings import resumed_settings, settings_of
+from jexit.runs.sources import Sources, to_open_again
 from jexit_envs import Game, make
 from jexit_envs.check import check_rules
 
@@ -41,6 +43,9 @@ def train(
     method: str | None = None,
     config: Config | None = None,
     resume: bool = False,
+    start_from: Run | str | os.PathLike[str] | None = None,
+    teacher: Any = None,
+    data: Experience | str | os.PathLike[str] | None = None,
     state: Any = None,
     module: Module | None = None,
     optimizer: optax.GradientTransformation | None = None,
@@ -63,6 +68,10 @@ def train(
         `exit-oos`, that for games with secrets.
       config: a method's config, a dictionary of options or a TOML file. `options` override it.
       resume: go on from the last checkpoint in `out`, with the options stored there.
+      start_from: a run, its folder, a policy file or `pretrained`, whose weights to begin with.
+        It may be of another board size, or with patterns of another game.
+      teacher: an agent or its name, to learn from in place of the run's own search.
+      data: an `Experience` or a file of games, to learn from in place of self-play.
       state: from a loop of your own with the same trainer. It becomes a checkpoint, and training
         goes on from there if it has fewer than `games`.
       module, optimizer: your own Flax module, Linen or NNX, and optax optimiser.
@@ -85,36 +94,79 @@ def train(
     if callable(options.get("expert")):
         parts["expert"] = options.pop("expert")
     parts = {name: part for name, part in parts.items() if part is not None}
+    named = zip(SOURCES, (start_from, teacher, data), strict=True)
+    given = {kind: source for kind, source in named if source is not None}
     if on_step is not None and not callable(on_step):
         raise InputError(f"`on_step` must be a function of the metrics, not {on_step!r}")
     game = make(game) if isinstance(game, str) else game
 
     with hosts.noticing_losses():
+        shown = progress and hosts.is_leader()
         if isinstance(game, Game):
             store = _store(game, out)
             if devices is not None:
                 require_count("devices", devices, 2**20)
-            method, options = method_and_options(game, method, config, options)
+            method, options = method_and_options(game, method, config, options | given)
+            given = {kind: options.pop(kind) for kind in SOURCES if kind in options}
+            given = {kind: source for kind, source in given.items() if source is not None}
+            if given and state is not None:
+                raise InputError(f"give `state` or `{min(given)}`, not both")
             request = Request(
                 game, method, resume, list(parts), devices, dict(sorted(options.items()))
             )
-            hosts.require_agreement(request)
-            plan = Plan(*hosts.on_leader(lambda: make_plan(store, request, parts)))
-            trainer = make_trainer(game, plan, parts)
+            hosts.require_agreement((request, list(given)))
+            trainer, sources = _planned(store, request, parts, given, shown)
             recorded = trainer.config
         else:
             chosen = {"method": method, "config": config, "devices": devices} | parts
+            for kind in given:
+                raise InputError(f"`{kind}` goes with a game and options, not with a trainer")
             trainer = _own_trainer(game, chosen, options)
             store, recorded = _store(trainer.game, out), trainer.config.as_recorded(trainer.game)
             hosts.require_agreement((trainer.game, trainer.name, trainer.config, resume))
-        shown = progress and hosts.is_leader()
-        _run(store, trainer, recorded, resume, state, on_step, shown, started)
+            sources = Sources(trainer.game, {}, None, {})
+        _run(store, trainer, recorded, sources, resume, state, on_step, shown, started)
     return load(store.path, trainer=trainer) if hosts.is_leader() else None
 
 
 def _store(game: Game, out: str | os.PathLike[str] | None) -> RunFolder:
     usual = Path("runs", game.id.replace(":", "_"))
     return RunFolder(usual if out is None else require_local(out))
+
+
+def _planned(
+    store: RunFolder, request: Request, parts: dict[str, Any], given: dict[str, Any], shown: bool
+) -> tuple[Trainer, Sources]:
+    """The trainer that a request asks for, with the sources that are `given` or were stored."""
+
+    def look_at_folder() -> tuple[dict[str, Any], bool]:
+        """The records of its sources, and whether it has a checkpoint."""
+        if request.resume:
+            return sources_of(store.read_settings()), bool(store.checkpoints())
+        store.require_unused()
+        return {}, False
+
+    def plan_for(options: dict[str, Any]) -> Plan:
+        asked = request._replace(method=method, options=options)
+        return Plan(*hosts.on_leader(lambda: make_plan(store, asked, parts)))
+
+    (stored, has_checkpoint), options = hosts.on_leader(look_at_folder), request.options
+    method = request.method
+    if request.resume:
+        given = to_open_again(store.path, stored, given, has_checkpoint)
+        method = plan_for(options).method if given else method  # `pretrained` depends on it
+    sources = Sources(request.game, given, method, parts)
+    method = sources.method
+    defaults = sources.defaults(plan := plan_for(options), options, shown)
+    if sources.beginning.data or any(record["played"] for record in stored.values()):
+        options = {name: x for name, x in options.items() if name != "buffer_size"}  # it holds all
+    if request.resume:
+        sources.require_same(store.path, stored)
+    if given or stored:
+        plan = plan_for(options if request.resume else defaults | options)
+    trainer = sources.trainer(plan, stored)
+    hosts.require_agreement(sources.records)
+    return trainer, sources
 
 
 def _own_trainer(own: Any, chosen: dict[str, Any], options: dict[str, Any]) -> Trainer:
@@ -131,6 +183,7 @@ def _run(
     store: RunFolder,
     trainer: Trainer,
     config: TrainConfig,
+    sources: Sources,
     resume: bool,
     state: Any,
     on_step: Any,
@@ -145,7 +198,7 @@ def _run(
             store.require_unused()
             if is_own(trainer.game):  # training would hide what it gets wrong
                 require_lawful(check_rules, trainer.game)
-        settings = settings_of(trainer, config)
+        settings = settings_of(trainer, config) | {"sources": sources.records}
         if resume:
             settings = resumed_settings(store.path, store.read_settings(), settings, trainer)
             require_replaceable(store.report)
@@ -172,9 +225,11 @@ def _run(
     with contextlib.ExitStack() as held:
         settings = hosts.on_leader(claim_folder)
         held.enter_context(_generator(store, settings["prng"]))
-        training = Training(store, trainer, started)
+        training = Training(store, trainer, started, sources.beginning)
         hosts.on_leader(lambda: store.write_settings(**settings))
         with progress_bar(f"training {trainer.game.id}", progress) as bar:
+            for note in notes_of(sources.records):
+                bar.say(note)
             if state is not None:
                 training.take_over(state, bar)
             training.train(bar, on_step)

@@ -96,6 +96,8 @@ class AlphaZero(SelfPlayTrainer):
         return options | ({"solve": True} if self.config.solve else {})
 
     def _step(self, state: SelfPlayState) -> tuple[SelfPlayState, Metrics]:
+        if not self._plays:
+            return self._revise(state)
         keys = Keys.of(state, self._devices)
         advice = self._advise(keys.search, state)
         state, ended, played = self._play(keys, state, advice)

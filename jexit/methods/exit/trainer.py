@@ -18,9 +18,10 @@ from jax import Array
 
 from jexit.errors import InputError
 from jexit.learning.apprentices import Apprentices, Form, NetworkForm
-from jexit.learning.buffers import KNOWN, Buffers
+from jexit.learning.buffers import KNOWN, Buffers, Learning
 from jexit.learning.descent import Metrics
 from jexit.learning.experts import Advice, Expert
+from jexit.learning.game_records import Ended
 from jexit.learning.growth import grow_patterns
 from jexit.learning.losses import cross_entropy_loss, scaled_tspg_loss, value_loss
 from jexit.learning.objective import VALUE, Loss, Objective, Weights
@@ -141,20 +142,28 @@ class ExIt(SelfPlayTrainer):
         return options | ({"solve": True} if config.solve else {})
 
     def _step(self, state: SelfPlayState) -> tuple[SelfPlayState, Metrics]:
-        keys, tuples = Keys.of(state, self._devices), self._tuples
+        if not self._plays:
+            return self._revise(state)
+        keys = Keys.of(state, self._devices)
         advice = self._advise(keys.search, state)
         state, ended, played = self._play(keys, state, advice)
-        value_targets = ended.lambda_returns(self.config.bootstrap) if tuples else None
+        value_targets = ended.lambda_returns(self.config.bootstrap) if self._tuples else None
         learning = self._buffers.store(state.learning, ended, value_targets)
         learning, learnt = self._update(keys.update, learning, ended)
-        if tuples:
+        return state._replace(learning=learning), played | learnt
+
+    def _update(
+        self, key: Array, learning: Learning, ended: Ended | None
+    ) -> tuple[Learning, Metrics]:
+        learning, learnt = super()._update(key, learning, ended)
+        if self._tuples:
             sharing = self._apprentices.form.sharing(self._devices)
-            key = jax.random.fold_in(keys.update, self._updates)
-            learning, errors = tuples.update(sharing, learning, key)
+            key = jax.random.fold_in(key, self._updates)
+            learning, errors = self._tuples.update(sharing, learning, key)
             learnt |= errors
         if self._patterns:
             learnt["patterns"] = pattern_set(learning.variables).counts.mean()
-        return state._replace(learning=learning), played | learnt
+        return learning, learnt
 
     def _search(self, key: Array, state: SelfPlayState) -> Advice:
         options = self.search_options(state.variables)

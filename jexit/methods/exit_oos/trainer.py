@@ -117,6 +117,10 @@ class ExItOOS(Trainer):
             model=new_model(self._optimizer, variables),
         )
 
+    def with_weights(self, state: ExItOOSState, variables: Variables, value: Any) -> ExItOOSState:
+        """A first state whose module has these `variables`. It has no `value`."""
+        return state._replace(model=new_model(self._optimizer, variables))
+
     def search_options(self, variables: Variables) -> dict[str, Any]:
         """The keywords that make `oos`, or an `OOSAgent`, this trainer's expert."""
         policy = self.policy(variables) if self.config.playouts == "net" else None

@@ -1,8 +1,11 @@
-"""Patterns, with their weights, from one game to another on the same kind of grid."""
+"""Patterns, with their weights, from one game to another on the same kind of grid.
+
+A value of tuples goes only to another board of its own game.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -10,10 +13,20 @@ import numpy as np
 from jexit.errors import InputError
 from jexit.policies import geometry
 from jexit.policies.patterns.linear import BoundPatterns, PatternPolicy
-from jexit.policies.patterns.pattern import Anchor, Pattern, fits, instances, pack, unpack
+from jexit.policies.patterns.pattern import (
+    Anchor,
+    Pattern,
+    atomic_patterns,
+    fits,
+    instances,
+    pack,
+    unpack,
+)
 from jexit.policies.patterns.subjects import num_tests, subject_names
+from jexit.policies.patterns.tuples import Parameters, Shape, TupleValue, places, usual_shapes
 from jexit_envs.boards.base import BoardGame
 from jexit_envs.core.game import Game
+from jexit_envs.core.grid import Grid
 
 Weighted = dict[Pattern, float]  # one player's patterns, each in its first orientation
 
@@ -38,6 +51,26 @@ class Carried(NamedTuple):
         module = self.module
         return jax.jit(module.policy)(variables_of(self.by_player, module.max_patterns))
 
+    def within(self, module: PatternPolicy) -> tuple["Carried", list[Weighted]]:
+        """The heaviest that `module` can hold; and its own first patterns with those after them."""
+        game, left, kept, whole = self.game, self.left.copy(), [], []
+        window = geometry.window(game, module.long_diagonals)
+        atoms = dict.fromkeys(atomic_patterns(game, module.long_diagonals, module.cues), 0.0)
+        for own in self.by_player:
+            taken, room = {}, module.max_patterns - len(atoms)
+            for pattern, weight in sorted(own.items(), key=lambda entry: -abs(entry[1])):
+                if has_cue(game, pattern) and not module.cues:
+                    left["`cues` is off"] += 1
+                elif not fits(pattern, window):
+                    left["`long_diagonals` is off"] += 1
+                elif pattern not in atoms and room <= 0:
+                    left[f"`max_patterns` is {module.max_patterns}"] += 1
+                else:
+                    taken[pattern], room = weight, room - (pattern not in atoms)
+            kept.append(taken)
+            whole.append(atoms | taken)
+        return Carried(game, kept, left), whole
+
 
 def carry_patterns(policy: BoundPatterns, game: Game) -> Carried:
     """Those of its patterns that mean something in `game`, if that has the same kind of grid."""
@@ -56,6 +89,26 @@ def carry_patterns(policy: BoundPatterns, game: Game) -> Carried:
             else:
                 carried.left[found] += 1
     return carried
+
+
+def carry_value(value: TupleValue, game: BoardGame, large: bool) -> Parameters:
+    """The tables of those shapes that both boards have. Each place gets the nearest old one's."""
+    tables, carried = dict(zip(value.shapes, value.tables, strict=True)), dict[str, Any]()
+    for number, shape in enumerate(usual_shapes(game, large)):
+        if shape in tables:
+            old, new = (_spots(each.grid, shape) for each in (value.game, game))
+            nearest = np.linalg.norm(new[:, None] - old[None], axis=2).argmin(axis=1)
+            # With more places each counts for less, or their sum would saturate.
+            table = np.asarray(tables[shape])[:, nearest] * np.float32(len(old) / len(new))
+            shared = table.mean(axis=1, keepdims=True)
+            carried[str(number)] = {"own": table - shared, "shared": shared}
+    return carried
+
+
+def _spots(grid: Grid, shape: Shape) -> np.ndarray:
+    """float[places, 2]: where the shape lies, from 0 at one edge of the board to 1 at the other."""
+    spots = np.array([grid.coordinates(cell) for cell in places(grid, shape)[:, 0]])
+    return (spots - spots.min(axis=0)) / np.maximum(np.ptp(spots, axis=0), 1)
 
 
 def variables_of(by_player: Sequence[Weighted], capacity: int) -> dict[str, dict]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from jexit.methods.config import TrainConfig
 from jexit.pages import html
-from jexit.runs.folder import RunFolder
+from jexit.runs.folder import RunFolder, sources_of
 from jexit.runs.run import StoredRun
 from jexit.runs.settings import is_same_fingerprint
 
@@ -79,6 +79,8 @@ def _stated(run: StoredRun) -> Traits:
     for part in settings["custom"]:
         if part not in ("losses", "weights"):
             traits[f"own {part}"] = str(classes.get(part) or "yes")
+    for kind, record in sources_of(settings).items():
+        traits[kind] = f"{record['name'] or 'own'} {record['digest'][:6]}".strip()
     if run.checkpoints[-1] < run.config.games:
         traits["stopped at"] = f"{run.checkpoints[-1]:,} games"
     return traits

@@ -8,6 +8,7 @@ from jexit.pages.figures import COLOURS, GREY
 from jexit.ratings.intervals import bootstrap_interval
 from jexit.ratings.returns import has_size, return_text
 from jexit.runs.assessment import SEARCH, games_of, headlines, ranking_of
+from jexit.runs.folder import notes_of, sources_of
 from jexit.runs.run import StoredRun
 from jexit.runs.strength import rungs_of, verdicts
 
@@ -139,6 +140,7 @@ def results_by_group(
 
 def _other_results(run: StoredRun) -> Iterator[str]:
     evaluation = run.evaluation()
+    yield from notes_of(sources_of(run.settings))
     if rungs := rungs_of(run):
         yield from verdicts(rungs)
     if capped := sum(metrics.get("capped", 0) for metrics in run.metrics()):
