@@ -135,7 +135,8 @@ def test_a_dense_network_knows_the_centre_of_a_larger_board_and_who_is_ahead():
     trainer, variables, said = begin("hex_11", "pretrained", "alphazero")
     states = positions(trainer.game, "", "f6 a1 e8 a2 g4 k11", "a1 f6 a2 h5 k11 d7")
     logits, values = trainer.search_options(variables)["network"](states)
-    assert all(3 <= side <= 7 for side in trainer.game.grid.coordinates(logits[0].argmax()))
+    opening = np.reshape(logits[0], (11, 11))
+    assert opening[4:7, 4:7].mean() > max(opening[:3, :3].mean(), opening[8:, 8:].mean()) + 1
     assert values[1] > 0 > values[2] and "Left behind: nothing" in said
 
 
