@@ -67,7 +67,7 @@ def _by_tree_search(agent: SearchAgent, key: Array, state: State) -> Analysis:
             prior=1 / len(legal) if tree.priors is None else float(tree.priors[ROOT, edge]),
             visits=int(found.visit_counts[action]),
             value=float(found.q_values[action]),
-            proven=_outcome(exact[edge]) if is_sure[edge] else None,
+            proven=_outcome(float(exact[edge])) if is_sure[edge] else None,
         )
         for edge, action in enumerate(legal)
         if found.visit_counts[action]

@@ -32,17 +32,18 @@ def position_html(game: Game, state: State, weights: np.ndarray | None = None) -
 
 
 def choice_html(game: Game, state: State, played: int, advised: int) -> str:
-    """A board has a ring where the `played` action ends, and a star for the `advised` one."""
+    """A board outlines the cell where the `played` action ends, and stars the `advised` one's."""
     if not isinstance(game, BoardGame):
         return position_html(game, state)
-    grid, moves, marks = game.grid, host_moves(game, state), []
-    for action, mark in (played, svg.ring), (advised, lambda at: svg.star(at, 0.27)):
-        origin, target = moves.origins[action], moves.targets[action]
-        if target != NO_CELL:
-            marks.append(mark(svg.cell_centre(grid, *grid.coordinates(target))))
-            marks.append(svg.arrows(grid, [(origin, target, 1)] * (origin != NO_CELL)))
+    grid, moves = game.grid, host_moves(game, state)
+    paths = [(moves.origins[action], moves.targets[action], 1) for action in {played, advised}]
+    marks = svg.arrows(grid, [path for path in paths if path[0] != NO_CELL])
+    if (cell := moves.targets[played]) != NO_CELL:
+        marks += svg.frame(svg.cell_outline(grid, *grid.coordinates(cell)), "none")
+    if (cell := moves.targets[advised]) != NO_CELL:
+        marks += svg.star(svg.cell_centre(grid, *grid.coordinates(cell)), 0.27)
     symbols, caption = game.symbols(state), game.caption(state)
-    return html.figure(svg.board_svg(grid, game.scenery, symbols, (), caption, "", "".join(marks)))
+    return html.figure(svg.board_svg(grid, game.scenery, symbols, (), caption, overlay=marks))
 
 
 def _viewer(game: Game, state: State) -> list[int]:

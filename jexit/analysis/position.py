@@ -10,7 +10,8 @@ import numpy as np
 from jexit.analysis import pictures
 from jexit.analysis.words import COLUMNS, aligned, side, signed, status
 from jexit.pages import html
-from jexit_envs.core.game import Game, State
+from jexit_envs import BoardGame, Game
+from jexit_envs.core.game import State
 
 Outcome = Literal["win", "draw", "loss"]
 
@@ -62,7 +63,7 @@ class Analysis:
 
     def __repr__(self) -> str:
         blocks = [
-            f"{self.game.id}: {status(self.game, self.state)}.",
+            f"{self.game.id}: {status(self.game, self.state)}.{self._legend()}",
             pictures.position_text(self.game, self.state, self.weights),
             textwrap.fill(self.verdict(), COLUMNS, break_on_hyphens=False),
             aligned(*self.table()) if self.moves else "",
@@ -76,7 +77,7 @@ class Analysis:
         """For `html.page`."""
         picture = pictures.position_html(self.game, self.state, self.weights)
         heading = f"{self.game.id}: {status(self.game, self.state)}"
-        yield html.section(heading, self.verdict(), picture)
+        yield html.section(heading, self._legend(), picture + html.paragraphs([self.verdict()]))
         if self.moves:
             caption = f"Values are for {side(self.game, self.player)}." * (self.value is not None)
             yield html.section("The best moves", caption, html.table(*self.table()))
@@ -97,10 +98,14 @@ class Analysis:
         shown = self.moves[:most]
         if self.value is None:
             return ["move", "played"], [[m.move, f"{m.prior:.1%}"] for m in shown]
-        return ["move", "visits", "value", "prior", "proven"], [
-            [m.move, f"{m.visits:,}", signed(m.value), f"{m.prior:.1%}", m.proven or ""]
+        return ["move", "visits", "value", "prior"], [
+            [m.move, f"{m.visits:,}", f"{m.proven or ''} {signed(m.value)}", f"{m.prior:.1%}"]
             for m in shown
         ]
+
+    def _legend(self) -> str:
+        has_shares = isinstance(self.game, BoardGame) and bool(self.moves)
+        return " The cells show how the agent's choice is shared, in per cent." * has_shares
 
 
 def short(number: float | None) -> float | None:

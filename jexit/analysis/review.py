@@ -15,7 +15,7 @@ from jexit.progress import progress_bar
 from jexit_envs import BoardGame, Game
 from jexit_envs.core.game import State
 
-_WORST = 6  # mistakes, which get a picture each
+_WORST = 4  # mistakes, which get a picture each
 _MOVES_BESIDE_A_BOARD = 4
 
 
@@ -73,7 +73,7 @@ class Review:
 
     def sections(self) -> Iterator[str]:
         """For `html.page`. A frame is the position before a player's move, or the last one."""
-        marks = " A ring marks the move that was played, and a star the agent's advice."
+        marks = " The move that was played has an outline, and the agent's advice a star."
         caption = self._summary() + marks * isinstance(self.game, BoardGame)
         frames = [*map(self._frame, self.moves), self._last_frame()]
         yield html.section("The game", caption, stepper.stepper(frames))
@@ -82,7 +82,7 @@ class Review:
         flagged = [frame for frame, verdict in enumerate(self.moves) if verdict.better]
         leaders = tuple(f"{side(self.game, player)} wins" for player in (0, 1))
         chart = stepper.chart(values, largest_return(self.game), flagged, *leaders)
-        caption = "Mistakes are red. Choose a point or a move to see its position."
+        caption = "Thick lines are mistakes. Choose a point or a move to see its position."
         yield html.section("The value", caption, chart + stepper.index(self._labels()))
 
         cards = [

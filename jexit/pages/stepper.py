@@ -94,7 +94,7 @@ def chart(
     )
     return (
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="The value at each step" '
-        'font-size="12" fill="none" stroke-linecap="round" stroke-linejoin="round">'
+        'font-size="13" fill="none" stroke-linecap="round" stroke-linejoin="round">'
         f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="#f5f5f5"/>'
         f'<path d="M0,{middle}H{_WIDTH}" stroke="#999" stroke-dasharray="1 3"/>'
         f'<text x="4" y="14" fill="#555">+{reach:g}: {html.escape(top)}</text>'

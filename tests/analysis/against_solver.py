@@ -1,6 +1,6 @@
 """Check proofs and reviews of Connect Four against the solver BitBully.
 
-python -m tests.analysis.against_solver AGENT SIMULATIONS GAMES SEED, after `pip install bitbully`
+python tests/analysis/against_solver.py AGENT SIMULATIONS GAMES SEED, after `pip install bitbully`
 """
 
 import random

@@ -49,6 +49,7 @@ def test_the_losses_are_those_of_minimax_when_players_move_twice_running():
         ("game.txt", f"# a game\r\n{THROWN}\r\n".encode("utf-16")),
         ("game.sgf", b"(;GM[11]SZ[3];B[b2];W[b1];B[c1];W[a3];B[a1];W[b3];B[a2];W[c3])"),
     ],
+    ids=["utf-16", "sgf"],
 )
 def test_a_planted_blunder_is_found_with_the_better_move(jexit_says, name, data):
     Path(name).write_bytes(data)
