@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from jexit.cli.analyse import Analyse
 from jexit.cli.arguments import Parser, add_field, describe, flag, suggest_flag
 from jexit.cli.bench import Bench
 from jexit.cli.explain import Explain
@@ -19,10 +20,15 @@ from jexit.cli.play import Play
 from jexit.cli.rank import Rank
 from jexit.cli.report import Report
 from jexit.cli.signals import endings_as_interrupts
+from jexit.cli.study import Study
 from jexit.cli.train import Train, add_method_options
 from jexit.errors import HostLost, InputError, suggest
 
-_CLASSES = Games, Train, Match, Tournament, Rank, Exploit, Explain, Play, Gtp, Report, Bench
+_CLASSES = (
+    *(Games, Train, Study, Match, Tournament, Rank, Exploit),
+    *(Analyse, Explain, Play, Gtp, Report, Bench),
+)
+_ALIASES = {"analyze": "analyse"}
 COMMANDS: dict[str, Any] = {command.__name__.lower(): command for command in _CLASSES}
 
 
@@ -30,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         if words and words[0] not in ("-h", "--help"):
-            _run(words[0], words[1:])
+            _run(_ALIASES.get(words[0], words[0]), words[1:])
         else:
             print(_overview())
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
@@ -42,7 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"jexit: {error}", file=sys.stderr, flush=True)
         os._exit(1)  # an orderly exit would wait for the lost host
     except KeyboardInterrupt:
-        advice = "; --resume goes on from what was saved" * (words[0] in ("train", "tournament"))
+        way = {"train": "--resume", "tournament": "--resume", "study": "the same command"}
+        advice = f"; {way[words[0]]} goes on from what was saved" if words[0] in way else ""
         print(f"jexit: interrupted{advice}", file=sys.stderr)
         return 130
     except Exception as error:
