@@ -14,7 +14,7 @@ from jexit.errors import InputError
 from jexit.methods.registry import CONFIGS, method_name
 from jexit.options import Options, argument, option
 from jexit.progress import command_start
-from jexit.runs.options import SOURCES, method_and_options
+from jexit.runs.options import method_and_options, split_sources
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Train(Options):
         start_jax()  # first, since a user's game may compute when it is imported
         join_hosts(self.coordinator, self.hosts, self.host_index)
         game = open_game(self.game)
-        flags |= {kind: source for kind in SOURCES if (source := getattr(self, kind)) is not None}
+        flags |= split_sources(vars(self))[0]
         method, options = method_and_options(game, self.method, self.config, flags)
         from jexit.runs.report.summary import summarize
         from jexit.runs.train import train

@@ -38,7 +38,7 @@ class Data(NamedTuple):
     @property
     def games(self) -> int:
         """About how many they make."""
-        return max(round(self.buffers.size.sum() / self.durations.mean.sum()), 1)
+        return max(round(float(self.buffers.size.sum() / self.durations.mean.sum())), 1)
 
 
 def replayed(game: Game, lessons: Sequence[Lesson]) -> tuple[Experience, int]:
@@ -69,16 +69,14 @@ def as_data(game: Game, given: Experience) -> Data:
     used = (np.arange(sizes.max())[None] < sizes[:, None]).astype(np.float32)
     samples = take(packed._replace(legal=None, players=None, game_numbers=None), slots)
     games = (used / samples.durations).sum(axis=1)
-    return Data(
-        Replay(samples, sizes, sizes % sizes.max(), used, np.ones(2, np.float32)),
-        MeanDuration((sizes / np.maximum(games, 1e-9)).astype(np.float32), games),
-    )
+    buffers = Replay._make([samples, sizes, sizes % sizes.max(), used, np.ones(2, np.float32)])
+    return Data(buffers, MeanDuration((sizes / np.maximum(games, 1e-9)).astype(np.float32), games))
 
 
 def _completed(game: Game, given: Experience) -> Experience:
     """Checked, and with a stand-in for each field that is None."""
     states = _states_of(game, given.states)
-    found = jax.device_get(_describe(game, states)[0])
+    found, deciding = jax.device_get(_describe(game, states))
     legal, lowest, size = found.legal, game.return_range[0], len(found.legal)
 
     def field(name: str, usual: Any, dtype: type = np.float32) -> np.ndarray:
@@ -92,7 +90,7 @@ def _completed(game: Game, given: Experience) -> Experience:
         return array.astype(dtype)
 
     _refuse(field("legal", legal, bool) != legal, f"`data.legal` is not what {game.id} allows")
-    _refuse(~np.asarray(_describe(game, states)[1]), "`data.states` has no player to move")
+    _refuse(~deciding, "`data.states` has no player to move")
     if given.targets is None and given.actions is None:
         raise InputError("`data` needs `targets` or `actions`, to say what to learn")
     actions = field("actions", -1, np.int32)
@@ -126,7 +124,8 @@ def _states_of(game: Game, states: State) -> State:
         raise InputError(f"`data.states` must be a batch of positions of {game.id}")
     if lanes == (0,):
         raise InputError("`data` holds no position")
-    return structure.unflatten(x.astype(s.dtype) for x, s in zip(leaves, shapes, strict=True))
+    typed = [leaf.astype(each.dtype) for leaf, each in zip(leaves, shapes, strict=True)]
+    return jax.tree.unflatten(structure, typed)
 
 
 def _refuse(faults: np.ndarray, cause: str) -> None:

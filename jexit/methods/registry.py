@@ -18,6 +18,11 @@ CONFIGS: dict[str, type[TrainConfig]] = {
     "exit-oos": ExItOOSConfig,
     "balance": BalanceConfig,
 }
+TAKING = {  # the methods that take each source
+    "start_from": ("exit", "alphazero", "exit-oos"),
+    "teacher": ("exit", "alphazero"),
+    "data": ("exit", "alphazero"),
+}
 
 
 def trainer_class(method: str) -> Any:

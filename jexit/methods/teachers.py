@@ -17,11 +17,13 @@ from jexit.search.mcts import tables
 from jexit.search.mcts.roots import root_statistics
 from jexit_envs.core.game import CHANCE, State
 
+# The options for a teacher that has no values: the value then learns from outcomes alone.
+_WITHOUT_VALUES = {"bootstrap": 0.0, "horizon": 1.0, "stagger": 0}
 _RANDOM_SHARE = 0.05  # of the moves, or a student would see only what its teacher likes to play
 
 
-def gives_values(teacher: Agent) -> bool:
-    return isinstance(teacher, SearchAgent)
+def options_for(teacher: Agent) -> dict[str, Any]:
+    return {} if isinstance(teacher, SearchAgent) else _WITHOUT_VALUES
 
 
 def as_expert(teacher: Agent) -> Expert:
@@ -33,7 +35,7 @@ def as_expert(teacher: Agent) -> Expert:
         legal = jax.vmap(game.legal_action_mask)(states)
         targets = jnp.where(legal, decision.weights, 0).astype(jnp.float32)
         q_values = jnp.zeros_like(targets)
-        if gives_values(teacher):
+        if isinstance(teacher, SearchAgent):
             roots = jax.tree.map(lambda leaf: leaf[:, :1] if leaf.ndim > 1 else leaf, memory.trees)
             q_values = root_statistics(game, states, tables.for_loop(roots))[1]
         uniform = probabilities(jnp.zeros_like(targets), legal)

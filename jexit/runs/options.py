@@ -19,6 +19,12 @@ def names_a_program(agent: Any) -> bool:
     return isinstance(agent, str) and agent.lower().startswith("gtp:")
 
 
+def split_sources(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The `SOURCES` that are given, and the method's own options."""
+    given = {kind: options[kind] for kind in SOURCES if options.get(kind) is not None}
+    return given, {name: options[name] for name in options if name not in SOURCES}
+
+
 def method_and_options(
     game: Any, method: str | None, config: Config | None, keywords: dict[str, Any]
 ) -> tuple[str | None, dict[str, Any]]:
@@ -44,8 +50,7 @@ def method_and_options(
             raise InputError("a config cannot start a program: name the engine with --teacher")
         given = options | keywords
         if named or not given.get("start_from"):  # or that will choose the method
-            own_options = {name: x for name, x in options.items() if name not in SOURCES}
-            CONFIGS[named or default_method(game, given)].from_mapping(own_options)
+            CONFIGS[named or default_method(game, given)].from_mapping(split_sources(options)[1])
     except InputError as error:
         source = "`config`" if isinstance(config, Mapping) else config
         raise InputError(f"{source}: {error}") from None

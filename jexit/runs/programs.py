@@ -20,7 +20,7 @@ def compile_once(lowered: Lowered, placement: Any, options: Any = None) -> Compi
         return lowered.compile(options)
     trees, places = (lowered.in_tree, lowered.out_tree), tuple(jax.tree.leaves(placement))
     key = digest_of(lowered), trees, places, jax.config.values.get("jax_disable_most_optimizations")
-    _compiled[key] = _compiled.pop(key, None) or lowered.compile(options)
+    _compiled[key] = _compiled.pop(key) if key in _compiled else lowered.compile(options)
     if len(_compiled) > _KEPT:
         del _compiled[next(iter(_compiled))]
     return _compiled[key]

@@ -19,7 +19,10 @@ from jexit.agents.policy_files import pretrained_files
 from jexit.errors import InputError
 from jexit.learning.data import Data, Lesson, as_data, replayed
 from jexit.learning.experience import Experience
-from jexit.methods.teachers import as_expert, gives_values, lessons_of
+from jexit.matches.equal_time import budget_of
+from jexit.methods.registry import TAKING
+from jexit.methods.starts import PatternStart
+from jexit.methods.teachers import as_expert, lessons_of, options_for
 from jexit.methods.trainer import Trainer
 from jexit.progress import progress_bar
 from jexit.records.move_lists import read_games
@@ -33,16 +36,13 @@ from jexit.runs.programs import digest_of
 from jexit_envs.core.game import Game, first_positions
 
 _FILE = re.compile(r"(pretrained|.*\.json)(?::(\w+))?", re.IGNORECASE | re.DOTALL)
-_TAUGHT = "exit", "alphazero"  # the methods that take a teacher or data
 _HOST_GAMES = 100  # that a teacher outside JAX plays, unless `games` is given
-# A teacher with no search has no values, so the value learns from outcomes alone.
-_WITHOUT_VALUES = {"bootstrap": 0.0, "horizon": 1.0, "stagger": 0}
 
 
 class Beginning(NamedTuple):
     """The arrays that a run's first state gets."""
 
-    weights: tuple[Any, Any] | None = None  # the module's variables, and ExIt's value
+    weights: tuple[Any, Any] | None = None  # the module's variables, and a value's tuples
     data: Data | None = None
 
     def applied(self, trainer: Any, state: Any) -> Any:
@@ -64,6 +64,8 @@ class Sources:
             raise InputError("give `teacher` or `data`, not both: a run learns from one")
         for kind in given.keys() - {"start_from"} if "expert" in parts else ():
             raise InputError(f"`{kind}` takes the place of an `expert`: give only one")
+        if method is not None:
+            _require_taken(given, method)
         self._game, self._given, self._parts = game, dict(given), dict(parts)
         self.records: dict[str, dict[str, Any]] = {}
         self.beginning, self.method = Beginning(), method
@@ -73,9 +75,7 @@ class Sources:
     def defaults(self, plan: Plan, options: Mapping[str, Any], progress: bool) -> dict[str, Any]:
         """Open the rest, by a `plan` of the user's `options` alone. The options that suit all."""
         game, given, wanted = self._game, self._given, dict[str, Any]()
-        for kind in given:
-            if plan.method not in (able := start.METHODS if kind == "start_from" else _TAUGHT):
-                raise InputError(f"{plan.method} takes no `{kind}`; only {', '.join(able)} do")
+        _require_taken(given, plan.method)
         if "start_from" in given:
             with self._blaming_start():
                 wanted |= self._start.defaults(game, plan.config)
@@ -86,7 +86,7 @@ class Sources:
                 self._learn("teacher", _ask(teacher, plan.config["seed"], count, progress))
             else:
                 self._parts["expert"] = as_expert(teacher)
-                wanted |= {} if gives_values(teacher) else _WITHOUT_VALUES
+                wanted |= options_for(teacher)
         if "data" in given:
             self._open_data(given["data"])
         if data := self.beginning.data:
@@ -121,29 +121,33 @@ class Sources:
                 )
 
     def _open_start(self, source: Any) -> None:
-        game, module = self._game, self._parts.get("module")
         if not isinstance(source, Run | str | os.PathLike):
             raise InputError(
                 f"`start_from` must be a run, its folder or a policy file, not {source!r:.80}"
             )
-        self._start_name = str(source.folder) if isinstance(source, Run) else os.fspath(source)
+        run = source if isinstance(source, Run) else None
+        self._start_name = os.fspath(source.folder if isinstance(source, Run) else source)
         with self._blaming_start():
-            if not isinstance(source, Run) and (file := _FILE.fullmatch(self._start_name)):
-                path, policy = Path(file[1]), file[2] and file[2].lower()
-                if file[1].lower() == "pretrained":
-                    by_method = {"alphazero": True, "exit": False}.get(self.method or "")
-                    path = start.shipped_file(game, policy == "net" if policy else by_method)
-                    self._start_name += f" ({path.stem})"
-                self._start, self._others = start.start_of_file(path, game, policy)
-                self._note("start_from", file[0], _digest([path.read_bytes(), str(policy)]))
+            if run is None and (file := _FILE.fullmatch(self._start_name)):
+                self._open_file(file[1], file[2] and file[2].lower())
             else:
-                name, digest = _pinned(self._start_name)
-                run = (
-                    source if isinstance(source, Run) else start.open_run(name.folder, game, module)
-                )
-                self._start, self._others = start.start_of_run(run, int(name[1] or 0), name.policy)
-                self._note("start_from", str(name), digest)
+                self._open_run(run)
         self.method = self.method or self._start.method
+
+    def _open_file(self, file: str, policy: str | None) -> None:
+        path, name = Path(file), self._start_name
+        if file.lower() == "pretrained":
+            by_method = None if self.method is None else self.method != PatternStart.method
+            path = start.shipped_file(self._game, policy == "net" if policy else by_method)
+            self._start_name += f" ({path.stem})"
+        self._start, self._others = start.start_of_file(path, self._game, policy)
+        self._note("start_from", name, _digest([path.read_bytes(), str(policy)]))
+
+    def _open_run(self, run: Run | None) -> None:
+        name, digest = _pinned(self._start_name)
+        run = run or start.open_run(name.folder, self._game, self._parts.get("module"))
+        self._start, self._others = start.start_of_run(run, int(name.checkpoint or 0), name.policy)
+        self._note("start_from", str(name), digest)
 
     @contextlib.contextmanager
     def _blaming_start(self) -> Iterator[None]:
@@ -168,7 +172,9 @@ class Sources:
         if name is None and not isinstance(teacher, HostAgent):  # it is known by its program
             advise = jax.jit(lambda key: as_expert(teacher)(key, first_positions(game, 1), None))
             digest = digest_of(advise.lower(jax.random.key(0)))
-        self._note("teacher", name, digest, f"It learns from {name or type(teacher).__name__}.")
+        budget = f" at {count:,} simulations" if (count := budget_of(teacher)) else ""
+        called = name or f"a {type(teacher).__name__}"
+        self._note("teacher", name, digest, f"It learns from {called}{budget}.")
         return teacher
 
     def _open_data(self, data: Any) -> None:
@@ -216,6 +222,12 @@ def to_open_again(
                 raise InputError(f"to resume {folder}, give its `{kind}` again")
             wanted[kind] = name
     return wanted
+
+
+def _require_taken(kinds: Iterable[str], method: str) -> None:
+    for kind in kinds:
+        if method not in TAKING[kind]:
+            raise InputError(f"{method} takes no `{kind}`; only {', '.join(TAKING[kind])} do")
 
 
 def _ask(teacher: HostAgent, seed: int, games: int, shown: bool) -> list[Lesson]:

@@ -27,7 +27,7 @@ from jexit.runs.behaviour import is_own
 from jexit.runs.folder import RunFolder, notes_of, sources_of
 from jexit.runs.load import Run, load
 from jexit.runs.loop import Training
-from jexit.runs.options import SOURCES, Config, method_and_options
+from jexit.runs.options import Config, method_and_options, split_sources
 from jexit.runs.plan import Plan, Request, make_plan
 from jexit.runs.report.page import write_run_report
 from jexit.runs.settings import resumed_settings, settings_of
@@ -94,8 +94,7 @@ def train(
     if callable(options.get("expert")):
         parts["expert"] = options.pop("expert")
     parts = {name: part for name, part in parts.items() if part is not None}
-    named = zip(SOURCES, (start_from, teacher, data), strict=True)
-    given = {kind: source for kind, source in named if source is not None}
+    given, _ = split_sources({"start_from": start_from, "teacher": teacher, "data": data})
     if on_step is not None and not callable(on_step):
         raise InputError(f"`on_step` must be a function of the metrics, not {on_step!r}")
     game = make(game) if isinstance(game, str) else game
@@ -107,15 +106,14 @@ def train(
             if devices is not None:
                 require_count("devices", devices, 2**20)
             method, options = method_and_options(game, method, config, options | given)
-            given = {kind: options.pop(kind) for kind in SOURCES if kind in options}
-            given = {kind: source for kind, source in given.items() if source is not None}
+            given, options = split_sources(options)
             if given and state is not None:
                 raise InputError(f"give `state` or `{min(given)}`, not both")
             request = Request(
                 game, method, resume, list(parts), devices, dict(sorted(options.items()))
             )
             hosts.require_agreement((request, list(given)))
-            trainer, sources = _planned(store, request, parts, given, shown)
+            trainer, sources = planned_trainer(store, request, parts, given, shown)
             recorded = trainer.config
         else:
             chosen = {"method": method, "config": config, "devices": devices} | parts
@@ -134,7 +132,7 @@ def _store(game: Game, out: str | os.PathLike[str] | None) -> RunFolder:
     return RunFolder(usual if out is None else require_local(out))
 
 
-def _planned(
+def planned_trainer(
     store: RunFolder, request: Request, parts: dict[str, Any], given: dict[str, Any], shown: bool
 ) -> tuple[Trainer, Sources]:
     """The trainer that a request asks for, with the sources that are `given` or were stored."""
@@ -158,15 +156,18 @@ def _planned(
     sources = Sources(request.game, given, method, parts)
     method = sources.method
     defaults = sources.defaults(plan := plan_for(options), options, shown)
-    if sources.beginning.data or any(record["played"] for record in stored.values()):
-        options = {name: x for name, x in options.items() if name != "buffer_size"}  # it holds all
     if request.resume:
         sources.require_same(store.path, stored)
-    if given or stored:
+    if records := sources.records | stored:
+        if any(record["played"] for record in records.values()):  # the buffers hold them all
+            options = {name: x for name, x in options.items() if name != "buffer_size"}
         plan = plan_for(options if request.resume else defaults | options)
     trainer = sources.trainer(plan, stored)
     hosts.require_agreement(sources.records)
     return trainer, sources
+
+
+_planned = planned_trainer  # as studies/recipes.py imports it
 
 
 def _own_trainer(own: Any, chosen: dict[str, Any], options: dict[str, Any]) -> Trainer:

@@ -18,7 +18,7 @@ from jexit.policies.patterns.transfer import carry_patterns
 from jexit.records.move_lists import parse_moves
 from jexit.runs.folder import RunFolder, notes_of
 from jexit.runs.plan import Request
-from jexit.runs.train import _planned
+from jexit.runs.train import planned_trainer
 from jexit_envs.boards.hex import Hex
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -29,7 +29,9 @@ SMALL = {"parallel_games": 8, "buffer_size": 64}
 def begin(game, source, method=None, **options):
     """The trainer of such a run, its first variables, and what it says."""
     request = Request(jexit.make(game), method, False, [], 1, SMALL | options)
-    trainer, sources = _planned(RunFolder(Path("none")), request, {}, {"start_from": source}, False)
+    trainer, sources = planned_trainer(
+        RunFolder(Path("none")), request, {}, {"start_from": source}, False
+    )
     first = jax.jit(lambda: sources.beginning.applied(trainer, trainer.init(jax.random.key(0))))
     return trainer, first().variables, " ".join(notes_of(sources.records))
 
@@ -171,7 +173,9 @@ def test_a_file_of_ones_own_game_starts_another_size_of_it(tmp_path):
     contents = json.loads((STORED / "format_3" / "network.json").read_bytes())
     (path := tmp_path / "mine.json").write_text(json.dumps(contents | {"game": "mine_3"}))
     request = Request(Mine(4), None, False, [], 1, SMALL)
-    sources = _planned(RunFolder(tmp_path / "run"), request, {}, {"start_from": path}, False)[1]
+    sources = planned_trainer(
+        RunFolder(tmp_path / "run"), request, {}, {"start_from": path}, False
+    )[1]
     assert "fitted to this board" in notes_of(sources.records)[0]
 
 
@@ -218,6 +222,10 @@ def test_a_run_says_what_it_took_leaves_its_source_alone_and_outlives_it(jexit_s
 
     other = STORED / "format_3" / "network.json"
     assert "was small@16" in refused(*command, "--resume", "--start-from", other)
+    trained = jexit.load("large").variables()
+    shutil.rmtree("large/checkpoints")  # as if it had been killed before its first
+    assert jexit_says(*command, "--resume")[0] == 0
+    jax.tree.map(np.testing.assert_array_equal, jexit.load("large").variables(), trained)
     shutil.rmtree(source)
     assert jexit_says(*command, "--resume", "--games", 24)[0] == 0
     assert "Carried over from small" in Path("large/report.html").read_text("utf-8")

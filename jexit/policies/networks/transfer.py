@@ -104,7 +104,7 @@ def _dense_on_board(weights: Arrays, module: Any, game: Any) -> Arrays:
     # The inputs: planes, whether the second player moves, and the tables' entries cell by cell.
     cut = len(weights[first]) - module.tuples * source.grid.num_cells
     planes, mover, entries = np.split(weights[first], [cut - 1, cut])
-    fitted = {first: np.vstack([stretch.by_plane(planes), mover, stretch.by_cell(entries)])}
+    inputs = np.vstack([stretch.by_plane(planes), mover, stretch.by_cell(entries)])
 
     def outputs(array: np.ndarray) -> np.ndarray:
         """Planes of logits, then any that belong to no cell, and last the value."""
@@ -120,10 +120,10 @@ def _dense_on_board(weights: Arrays, module: Any, game: Any) -> Arrays:
             logits = array[..., :-1] @ _blend(_nearness(source.grid.width, count), axis=1).T
         return np.concatenate([logits, array[..., -1:]], axis=-1)
 
-    fitted |= {path: outputs(array) for path, array in weights.items() if path[1] == "output"}
+    fitted = {path: outputs(array) for path, array in weights.items() if path[1] == "output"}
     if (bias := weights.get(("params", "bias"))) is not None:
         fitted["params", "bias"] = stretch.outputs(bias[:, : source.pass_action])
-    return fitted
+    return fitted | {first: inputs}
 
 
 def _resnet_on_board(weights: Arrays, module: Any, game: Any) -> Arrays:
