@@ -52,6 +52,8 @@ nav:
       - Add a game with no grid: own-game-without-grid.md
       - Bring a network: own-network.md
       - Write an expert or a method: own-method.md
+      - Compare over games and seeds: studies.md
+      - Learn from others: transfer.md
       - Sweep options and seeds: sweeps.md
       - Take data out: data.md
       - Play outside opponents: opponents.md
@@ -66,7 +68,9 @@ nav:
       - Simulation balancing: balancing.md
       - Hidden information: hidden-information.md
   - Using agents:
+      - Analysing: analysis.md
       - Explaining: explain.md
+      - Tactics across games: tactics.md
       - Playing: play.md
       - Matches: matches.md
       - Ranking: ranking.md

@@ -5,6 +5,7 @@ from .agents.flat import FlatAgent as FlatAgent
 from .agents.host import HostAgent as HostAgent
 from .agents.oos import OOSAgent as OOSAgent
 from .agents.self_play import self_play as self_play
+from .analysis.analysis import analyse as analyse
 from .envs import CHANCE as CHANCE
 from .envs import Bitboard as Bitboard
 from .envs import BoardGame as BoardGame
@@ -58,6 +59,7 @@ from .search.mcts.tree import reroot as reroot
 from .search.oos.sampling import Sampling as Sampling
 from .search.oos.search import oos as oos
 from .search.playouts import playout as playout
+from .studies.study import study as study
 from .tournaments.tournament import tournament as tournament
 from .version import __version__ as __version__
 
