@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jexit.learning.rows import take
 from jexit.policies.patterns.discovery import Cases, facts_of, look_at, needed_facts
 from jexit.policies.patterns.linear import BoundPatterns
 from jexit.policies.patterns.pattern import Pattern, instances, unpack
@@ -97,7 +98,7 @@ def tally(choices: Choices, weights: np.ndarray) -> np.ndarray:
 
 def choices_in(policy: BoundPatterns, state: BoardState) -> Choices:
     """The moves of one unfinished position."""
-    cases, player = _cases_of(policy.game, state), int(state.player)
+    cases, player = cases_of(policy.game, state), int(state.player)
     patterns, weights = unpack(policy.patterns)[player], np.asarray(policy.weights, float)[player]
     return _choices(policy.game, patterns, weights, cases, np.array([0]))
 
@@ -106,20 +107,21 @@ def matching_instances(
     game: BoardGame, state: BoardState, action: int, patterns: Sequence[Pattern]
 ) -> list[Pattern]:
     """Each of `patterns`, which are active for `action`, in an orientation in which it holds."""
-    cases = _cases_of(game, state)
+    cases = cases_of(game, state)
     chosen = cases._replace(legal=cases.legal & (np.arange(game.num_actions) == action))
-    facts = facts_of(game.grid, Cases(*(array[:1] for array in chosen)))[0][:, 0] != 0
+    facts = facts_of(game.grid, chosen)[0][:, 0] != 0
     return [
         instances(game.grid, pattern)[facts[needed_facts(game.grid, pattern)].all(axis=1).argmax()]
         for pattern in patterns
     ]
 
 
-def _cases_of(game: BoardGame, state: BoardState) -> Cases:
-    """In every lane, so that the code of self-play serves."""
-    return jax.device_get(
-        _look(game, jax.tree.map(lambda x: np.full(_LANES, np.asarray(x)), state))
-    )
+def cases_of(game: BoardGame, states: BoardState) -> Cases:
+    """Every action of one position or of any number, by the compiled code of self-play."""
+    states, size = jax.tree.map(np.atleast_1d, states), np.size(states.player)
+    chunks = np.resize(np.arange(size), (-(-size // _LANES), _LANES))
+    parts = [_look(game, take(states, lanes)) for lanes in chunks]
+    return Cases(*(np.concatenate(arrays)[:size] for arrays in zip(*parts, strict=True)))
 
 
 def _self_play(policy: BoundPatterns, random: np.random.Generator) -> Iterator[tuple[int, Choices]]:

@@ -11,18 +11,17 @@ import numpy as np
 from jexit.explanations import pattern_pictures, portraits
 from jexit.explanations.effects import Effect, matching_instances, pattern_effects
 from jexit.explanations.shares import Position, examine
+from jexit.explanations.strategy import Strategy, movers_view, whole_strategy
 from jexit.pages import html
 from jexit.policies.interface import Policy
 from jexit.policies.patterns.linear import BoundPatterns
 from jexit.policies.patterns.pattern import Pattern
 from jexit_envs import CHANCE, BoardGame, Game, diagrams
 from jexit_envs.core.game import State
-from jexit_envs.drawing.text import side_by_side
 from jexit_envs.hidden.base import HiddenGame
 
 TOP = 12
 _MOVES_LISTED = 8
-_COLUMNS = 100  # of text
 
 
 class _Card(NamedTuple):
@@ -41,6 +40,7 @@ class Explanation:
     num_positions: int  # of self-play, on which the effects were measured
     position: Position | None
     top: int  # how many patterns or shares are shown
+    strategy: Strategy | None = None  # in a small game of hidden information
 
     @classmethod
     def of(
@@ -52,27 +52,28 @@ class Explanation:
         top: int = TOP,
         seed: int = 0,
     ) -> Self:
-        """With no `state`: the patterns, or if there are none, the first decision of a game."""
-        if state is None and move is None and isinstance(policy, BoundPatterns):
+        """With no `state`: the patterns, or else the first decision and any table of them all."""
+        as_a_whole = state is None and move is None
+        if as_a_whole and isinstance(policy, BoundPatterns):
             return cls(game, *pattern_effects(policy, seed), None, top)
         state = _first_decision(game) if state is None else state
-        return cls(game, [], 0, examine(game, policy, state, move), top)
+        position = examine(game, policy, state, move)
+        return cls(game, [], 0, position, top, whole_strategy(game, policy) if as_a_whole else None)
 
     def __repr__(self) -> str:
         blocks = []
         if self.position is not None:
             blocks += [self._position_text(self.position), self._likeliest(self.position)]
+        if self.strategy is not None:
+            blocks.append(self.strategy.text())
         if isinstance(self.game, BoardGame) and (cards := self._cards()):
             heading, caption = self._introduction()
-            blocks.append(f"{heading}\n{textwrap.fill(caption, _COLUMNS)}")
+            blocks.append(f"{heading}\n{textwrap.fill(caption, portraits.COLUMNS)}")
             mover = None if self.position is None else int(self.position.state.player)
             pictures = [portraits.pattern_text(self.game, card.pattern, mover) for card in cards]
-            indent = 3 + max(len(line) for picture in pictures for line in picture.splitlines())
-            for picture, card in zip(pictures, cards, strict=True):
-                lines = [textwrap.fill(line, max(_COLUMNS - indent, 40)) for line in card.lines]
-                blocks.append(side_by_side(picture, "\n".join([card.title, *lines]), indent))
+            blocks += portraits.captioned(pictures, [[card.title, *card.lines] for card in cards])
             legend = portraits.TEXT_LEGEND if mover is None else portraits.BOARD_LEGEND
-            blocks.append(textwrap.fill(legend, _COLUMNS))
+            blocks.append(textwrap.fill(legend, portraits.COLUMNS))
         return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
@@ -84,6 +85,8 @@ class Explanation:
             picture = self._position_svg(self.position)
             caption = self._likeliest(self.position)
             yield html.section(f"What {name} plays", caption, picture, wide=True)
+        if self.strategy is not None:
+            yield self.strategy.section(name)
         if isinstance(self.game, BoardGame) and (cards := self._cards()):
             heading, caption = self._introduction(name)
             if self.position is None:
@@ -129,7 +132,7 @@ class Explanation:
         return [
             _Card(
                 pattern,
-                f"{weight:+.2f}  {portraits.caption(self.game, pattern)}".strip(),
+                f"{weight:+.2f}  {portraits.describe(self.game, pattern, as_it_lies=True)}",
                 [f"Active for {moves} of the {legal} legal moves."],
                 int(np.sign(weight)) * (moves < legal),
             )
@@ -149,7 +152,7 @@ class Explanation:
             return f"{game.caption(state)}. Per cent of the moves that end in each cell:\n\n{board}"
         if isinstance(game, HiddenGame):
             player = int(game.current_player(state))
-            return f"{game.id}, as player {player} sees it:\n{game.to_text(state, player)}"
+            return f"{game.id}, as player {player} sees it:\n{movers_view(game, state)}"
         return game.to_text(state)
 
     def _position_svg(self, position: Position) -> str:
@@ -166,16 +169,17 @@ class Explanation:
 
 def _effect_card(game: BoardGame, rank: int, effect: Effect) -> _Card:
     signs = set(np.sign(list(effect.weights.values())).tolist())
-    sign = int(signs.pop()) if len(signs) == 1 else 0
-    verdict = {1: "Good", -1: "Bad"}.get(sign, "Mixed" if any(effect.weights.values()) else "Idle")
+    sign = int(min(signs)) if len(signs) == 1 else 0
     weights = " and ".join(f"{w:+.1f} for {'xo'[player]}" for player, w in effect.weights.items())
     lines = [
         f"Effect {effect.effect:.3f}; weight {weights}.",
         f"A choice in {effect.frequency:.0%} of positions; played in {effect.played:.0%} of those, "
         f"{effect.played_without:.0%} without the weight.",
     ]
-    title = f"{rank}. {verdict}. {portraits.caption(game, effect.pattern)}".strip()
-    return _Card(effect.pattern, title, lines, sign)
+    # Where the players disagree, the first of them speaks.
+    title = portraits.sentence(game, effect.pattern, next(iter(effect.weights.values())))
+    disagree = " This holds for x, and not for o." * (len(signs) > 1)
+    return _Card(effect.pattern, f"{rank}. {title}{disagree}", lines, sign)
 
 
 def _first_decision(game: Game) -> State:

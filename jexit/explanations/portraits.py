@@ -1,7 +1,9 @@
 """A pattern for people: in one line of words, and as a small board in text."""
 
 import itertools
+import textwrap
 from collections import defaultdict
+from collections.abc import Sequence
 
 from jexit.policies.patterns.pattern import Anchor, Pattern, instances
 from jexit.policies.patterns.subjects import (
@@ -17,8 +19,9 @@ from jexit.policies.patterns.subjects import (
 from jexit_envs.boards.base import BoardGame
 from jexit_envs.core.grid import Grid, Offset, scaled
 from jexit_envs.drawing import svg
-from jexit_envs.drawing.text import cells_text
+from jexit_envs.drawing.text import cells_text, side_by_side
 
+COLUMNS = 100  # of text
 _SIGNS = "_ empty, # off the board, L the last move, ! not, . anything"
 TEXT_LEGEND = (
     f"* the move, ^ the piece that moves, x own, o enemy, {_SIGNS}. A pattern counts in every "
@@ -29,8 +32,6 @@ BOARD_LEGEND = f"* the move, ^ the piece that moves, x and o as on the board, {_
 _HERE = (0, 0)
 _SYMBOLS = {OFF: "#", EMPTY: "_", FRIEND: "x", ENEMY: "o"}
 _PHRASES = {  # for one cell, and for several
-    OFF: ("no board", "no board"),
-    OFF + 1: ("board", "board"),
     EMPTY: ("an empty cell", "empty cells"),
     EMPTY + 1: ("no empty cell", "no empty cell"),
     FRIEND: ("an own piece", "own pieces"),
@@ -38,11 +39,24 @@ _PHRASES = {  # for one cell, and for several
     ENEMY: ("an enemy", "enemies"),
     ENEMY + 1: ("no enemy", "no enemy"),
 }
+_WEDGES = {
+    (FRIEND, ENEMY): "Joins two own pieces that an enemy has come between",
+    (ENEMY, FRIEND): "Separates two enemies that an own piece has come between",
+}
 
 
-def describe(game: BoardGame, pattern: Pattern) -> str:
+def sentence(game: BoardGame, pattern: Pattern, weight: float, as_it_lies: bool = False) -> str:
+    """What a player does who gives the pattern this weight: `Avoids making 3 in a row.`"""
+    verb, rest = describe(game, pattern, as_it_lies).split(" ", 1)
+    if weight <= 0:
+        doing = verb.lower().removesuffix("s").removesuffix("e") + "ing"
+        verb = f"{'Avoids' if weight else 'Does not mind'} {doing}"
+    return f"{verb} {rest}."
+
+
+def describe(game: BoardGame, pattern: Pattern, as_it_lies: bool = False) -> str:
     """One line, such as `Makes 3 in a row, with an enemy 1 left`. Directions suit the pictures."""
-    pattern = upright(game.grid, pattern)
+    pattern = pattern if as_it_lies else upright(game.grid, pattern)
     lead, told = _headline(game, pattern)
     places = defaultdict(list)
     for offset, test in sorted(
@@ -52,24 +66,13 @@ def describe(game: BoardGame, pattern: Pattern) -> str:
     clauses = "; ".join(_clause(game, test, where) for test, where in places.items())
     if conditions := _conditions(game, pattern):
         plain = pattern._replace(tests=tuple(cell_tests(game, pattern)))
-        return "; ".join([describe(game, plain), *conditions])
+        return "; ".join([describe(game, plain, as_it_lies=True), *conditions])
     if lead:
         return f"{lead}, with {clauses}" if clauses else lead
     if pattern.anchor == Anchor.ORIGIN:
         return f"Leaves a cell with {clauses}" if clauses else "Moves any piece"
     verb = "Lands" if game.displacements(0) else "Plays"
-    return f"{verb} with {clauses}" if clauses else "Any move but a pass"
-
-
-def caption(game: BoardGame, pattern: Pattern) -> str:
-    """What its picture does not say at a glance, such as `Makes 3 in a row`. It may be empty."""
-    lead = _headline(game, pattern)[0].partition(" from ")[0].removeprefix("Moves")
-    if not pattern.tests:
-        return describe(game, pattern) if pattern.anchor != Anchor.BOTH else ""
-    if any(_type(game, test) == LAST_MOVE and not test % 2 for _, test in pattern.tests):
-        lead = f"{lead}, near the last move" if lead else "Answers the last move"
-    text = ", ".join(filter(None, [lead, *_conditions(game, pattern)]))
-    return text[:1].upper() + text[1:]
+    return f"{verb} with {clauses}" if clauses else "Makes any move but a pass"
 
 
 def cell_tests(game: BoardGame, pattern: Pattern) -> list[tuple[Offset, int]]:
@@ -107,6 +110,14 @@ def pattern_text(game: BoardGame, pattern: Pattern, mover: int | None = None) ->
     return cells_text(game.grid, {place: text or "." for place, text in labels.items()}, width)
 
 
+def captioned(pictures: Sequence[str], captions: Sequence[Sequence[str]]) -> list[str]:
+    """Each picture with its paragraphs beside it, all starting in one column."""
+    indent = 3 + max(len(line) for picture in pictures for line in picture.splitlines())
+    width = max(COLUMNS - indent, 40)
+    texts = ("\n".join(textwrap.fill(each, width) for each in caption) for caption in captions)
+    return [side_by_side(*both, indent) for both in zip(pictures, texts, strict=True)]
+
+
 def upright(grid: Grid, pattern: Pattern) -> Pattern:
     """The orientation that reads best: a piece moves up, and otherwise lines lie flat."""
 
@@ -139,18 +150,31 @@ def _headline(game: BoardGame, pattern: Pattern) -> tuple[str, set[tuple[Offset,
     if pattern.anchor == Anchor.ORIGIN:
         return "", set()
     if game.displacements(0):  # an own piece in the line may be the one that moves
-        return "Captures" * bool(captures), captures
+        return "Captures a piece" * bool(captures), captures
     lines = [
-        (_line(pattern, axis, test), test) for test in (FRIEND, ENEMY) for axis in game.grid.axes
+        (_line(pattern, axis, test), test, axis)
+        for test in (FRIEND, ENEMY)
+        for axis in game.grid.axes
     ]
-    line, test = max(lines, key=lambda each: len(each[0]))
+    line, test, axis = max(lines, key=lambda each: len(each[0]))
     if len(line) < 2:
-        return "", set()
-    what = "Makes" if test == FRIEND else "Blocks the enemy's"
-    inside = any(scaled(offset, -1) in line for offset in line)
-    return f"{what} {len(line) + 1} in a row{' by filling a gap' * inside}", {
-        (at, test) for at in line
-    }
+        return _wedge(game.grid, pattern)
+    words = ["Makes" if test == FRIEND else "Blocks the enemy's", f"{len(line) + 1} in a row"]
+    words += ["diagonally"] * (axis not in game.grid.adjacent)
+    words += ["by filling a gap"] * any(scaled(offset, -1) in line for offset in line)
+    return " ".join(words), {(at, test) for at in line}
+
+
+def _wedge(grid: Grid, pattern: Pattern) -> tuple[str, set[tuple[Offset, int]]]:
+    """Two pieces that have two neighbours in common: the move, and a piece of the other side."""
+    for first, second in itertools.combinations(grid.adjacent, 2):
+        between = first[0] + second[0], first[1] + second[1]
+        touching = (first[0] - second[0], first[1] - second[1]) in grid.adjacent
+        for (pair, other), words in _WEDGES.items():
+            tests = {(first, pair), (second, pair), (between, other)}
+            if between != _HERE and not touching and tests <= set(pattern.tests):
+                return words, tests
+    return "", set()
 
 
 def _line(pattern: Pattern, axis: Offset, test: int) -> list[Offset]:
@@ -165,11 +189,14 @@ def _line(pattern: Pattern, axis: Offset, test: int) -> list[Offset]:
 
 def _clause(game: BoardGame, test: int, places: list[str]) -> str:
     *others, last = places
+    if test in (OFF, OFF + 1):
+        cells = f"cells {', '.join(others)} and" if others else "cell"
+        return f"the {cells} {last} {'off' if test == OFF else 'on'} the board"
     if test in _PHRASES:
         phrase = _PHRASES[test][bool(others)]
     else:
         name = _type(game, test)
-        one = f"{'an' if name[0] in 'aeiou' else 'a'} {name}"
+        one = f"{'the' if name == LAST_MOVE else 'an' if name[0] in 'aeiou' else 'a'} {name}"
         phrase = f"no {name}" if test % 2 else f"{name}s" if others else one
     joint = " or " if phrase.startswith("no ") else " and "
     return f"{phrase} {', '.join(others)}{joint * bool(others)}{last}"

@@ -54,8 +54,8 @@ def test_the_ranking_is_by_effect_and_not_by_weight(tactician):
     assert block.played < block.played_without
     assert [(each.effect, each.frequency) for each in idle] == [(0, 0)] * 2
     for view in repr(found), found._repr_html_().replace("&#x27;", "'"):
-        assert "1. Good. Makes 4 in a row" in view
-        assert "2. Bad. Blocks the enemy's 4 in a row" in view
+        assert "1. Makes 4 in a row." in view
+        assert "2. Avoids blocking the enemy's 4 in a row." in view
 
 
 @pytest.mark.parametrize("scale", [1, 1e4])
@@ -113,11 +113,18 @@ def test_a_position_has_each_pattern_as_it_matched_in_the_boards_colours():
     assert sorted(corners.mean(axis=1).round().tolist()) == [[3, -2], [3, -1], [3, 0]]  # d1 to d3
 
 
-def test_a_caption_leaves_the_places_to_the_picture():
-    text = repr(
-        jexit.explain(HEX, policy_of(HEX, [[near(EMPTY + 1, (1, 1), (2, -1))]] * 2, [[1]] * 2))
-    )
-    assert "1. Good.\n" in text and "right" not in text
+@pytest.mark.parametrize(
+    ("weights", "title"),
+    [
+        ([1, 2], "Plays with an enemy 1 right."),
+        ([-1, -2], "Avoids playing with an enemy 1 right."),
+        ([0, 0], "Does not mind playing with an enemy 1 right."),
+        ([-1, 2], "Avoids playing with an enemy 1 right. This holds for x, and not for o."),
+    ],
+)
+def test_a_title_is_a_sentence_from_the_pattern_and_its_weights(weights, title):
+    policy = policy_of(FOUR, [[near(ENEMY, (0, 1))]] * 2, [[weight] for weight in weights])
+    assert f"<b>1. {title}</b>" in jexit.explain(FOUR, policy)._repr_html_()
 
 
 def test_any_other_policy_gets_the_heat_map():
@@ -134,10 +141,21 @@ def test_any_other_policy_gets_the_heat_map():
     ("game", "pattern", "words", "picture"),
     [
         (FOUR, near(FRIEND, (0, -1), (0, 1), (0, 2)), "Makes 4 in a row by filling a gap", "x*xx"),
-        (FOUR, near(ENEMY, (1, 1), (2, 2)), "Blocks the enemy's 3 in a row", "..o/.o./*.."),
+        (
+            FOUR,
+            near(ENEMY, (1, 1), (2, 2)),
+            "Blocks the enemy's 3 in a row diagonally",
+            "..o/.o./*..",
+        ),
         (FOUR, near(FRIEND, (0, 2), (0, 3)), "Plays with own pieces 2 right and 3 right", "*.xx"),
         (HEX, near(ENEMY + 1, (0, 1)), "Plays with no enemy 1 right", "*!o"),
-        (HEX, near(OFF, (1, 1)), "Plays with no board 1 right + 1 up-right", ".#/*."),
+        (HEX, near(OFF, (1, 1)), "Plays with the cell 1 right + 1 up-right off the board", ".#/*."),
+        (
+            HEX,
+            Pattern(Anchor.TARGET, (((-1, 0), FRIEND), ((-1, 1), ENEMY), ((0, 1), FRIEND))),
+            "Joins two own pieces that an enemy has come between",
+            "x/*o/x",
+        ),
         (RACE, near(FRIEND, (1, 0), (2, 0)), "Lands with own pieces 1 right and 2 right", "*xx"),
         (RACE, Pattern(Anchor.BOTH, (((0, 0), ENEMY),), (0, 1)), "Captures from 1 down", "*o/^"),
         (
