@@ -1,8 +1,8 @@
 """Write the tables and figures of docs/results.md and docs/strength.md from experiments/results."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -40,25 +40,6 @@ def elo(ratings: list[list[float]]) -> str:
     """From each seed's rating and interval. One seed keeps that; several get that between them."""
     ours = Score(*ratings[0]) if len(ratings) == 1 else spread([own[0] for own in ratings])
     return ours.rounded(sign="+")
-
-
-def verdicts(group: int) -> Rows:
-    """The rows of `claims` under one of its headings, with their counts put in words."""
-    _, *rows = claims()
-    starts = [number for number, row in enumerate(rows) if not row[2]] + [len(rows)]
-    yield "Published claim", "Ours", "Runs", "Verdict", "To settle it"
-    for claim, ours, runs, verdict, needs in rows[starts[group] + 1 : starts[group + 1]]:
-        runs = str(runs).replace(", smaller", ", at a smaller budget")
-        needs = re.sub(r"^((?:Over )?\d+)", r"\1 runs", str(needs)).replace(" h", " CPU-hours")
-        yield claim, re.sub(r"^In \d+$", r"\g<0> runs", str(ours)), runs, verdict, needs
-
-
-def tspg_verdicts() -> Rows:
-    """`tspg_search` has the figures."""
-    yield "Game", "Runs", "Verdict", "To settle it"
-    for claim, _, runs, verdict, needs in [*verdicts(0)][1:]:
-        by_playouts = re.sub("(.*) / (.*)", r"\1 with `double`, \2 with `tspg`", str(verdict))
-        yield str(claim).partition(":")[0], runs, by_playouts, needs
 
 
 def tspg_search() -> Rows:
@@ -110,30 +91,16 @@ def tspg_figures() -> Rows:
             yield f"`{game}`", *(f"![{n}](figures/{game}-{n}.svg)" for n in TSPG_CHARTS)
 
 
-def experience_standings() -> Rows:
-    yield "Game", "Entrant", "Scores against the field, by checkpoint", "Alpha-rank mass"
-    for game in experience.GAMES:
-        _, units = largest("experience", ["paper"], game)
-        for name in (*experience.VARIANTS, *experience.BASELINES) if units else ():
-            rates = 100 * np.mean([unit["win_rate"][name] for unit in units], axis=0)
-            mass = np.mean([sum(unit["mass"][name]) for unit in units])
-            yield f"`{game}`", f"`{name}`", listed(rates), f"{mass:.2f}"
-
-
 def experience_matches() -> Rows:
-    yield (
-        "Game",
-        "Against ExIt",
-        *(f"{s.capitalize()}{t}" for s in experience.STAGES for t in ("", ", by seed")),
-        "CPU time",
-    )
-    for game in experience.GAMES:
-        _, units = largest("experience", experience.FULL_BUDGETS, game)
+    stages = (f"{s.capitalize()}{t}" for s in experience.STAGES for t in ("", ", by seed"))
+    yield "Game", "Scale", "Against ExIt", *stages, "CPU time"
+    for scale, game in itertools.product(experience.SCALES, experience.GAMES):
+        _, units = largest("experience", [scale], game)
         names = (m["first"] for unit in units for m in unit["direct"] if m["second"] == "exit")
         for row, name in enumerate(dict.fromkeys(names)):
-            stages = (experience.scores(units, name, "exit", [s]) for s in experience.STAGES)
-            cells = (show(own) for own in stages for show in (score, by_seed))
-            yield f"`{game}`", f"`{name}`", *cells, minutes(units) * (not row)
+            by_stage = (experience.scores(units, name, "exit", [s]) for s in experience.STAGES)
+            cells = (show(own) if own else "" for own in by_stage for show in (score, by_seed))
+            yield f"`{game}`", scale, f"`{name}`", *cells, minutes(units) * (not row)
 
 
 def oos_win_rates() -> Rows:
@@ -192,13 +159,9 @@ def default_runs() -> Rows:
 TABLES: dict[str, Callable[[], Rows]] = {
     table.__name__: table
     for table in (
-        *(tspg_verdicts, tspg_search, tspg_controls, tspg_figures, experience_standings),
-        *(experience_matches, oos_win_rates, balancing_runs, balancing_policies),
-        *(pretrained, default_runs),
+        *(claims, tspg_search, tspg_controls, tspg_figures, experience_matches, oos_win_rates),
+        *(balancing_runs, balancing_policies, pretrained, default_runs),
     )
-} | {
-    f"{study}_claims": partial(verdicts, group)
-    for group, study in enumerate(("policy", "experience", "oos", "balancing"), start=1)
 }
 
 

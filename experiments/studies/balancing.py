@@ -5,6 +5,7 @@
 
 from typing import Any
 
+import jexit
 from experiments.studies import study
 from jexit.methods.balance.trainer import ERROR
 from jexit.runs.assessment import ranking_of
@@ -37,8 +38,10 @@ def ratings(matches: list[dict[str, Any]]) -> dict[str, list[float]]:
 
 
 def work(unit: study.Unit) -> study.Result:
-    seed = 2 * unit.seed  # never 1, on which the default step sizes were chosen
-    run = unit.train("run", method="balance", seed=seed, **SCALES[unit.scale])
+    usual = jexit.BalanceConfig.for_game(unit.game.id)
+    matches = {"curve_games": usual.curve_games, "final_games": usual.final_games}
+    even = unit._replace(seed=2 * unit.seed)  # never 1, on which the default step sizes were chosen
+    run = even.train("run", method="balance", **matches | SCALES[unit.scale])
     errors = {games: run.evaluation(games)["measures"][ERROR] for games in run.checkpoints}
     errors = {games: figures for games, figures in errors.items() if figures}
     last = run.evaluation()

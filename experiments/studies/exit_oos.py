@@ -46,8 +46,6 @@ def train(unit: study.Unit, name: str, iterations: int, simulations: int, every:
         checkpoint_every=every * ITERATION,
         simulations=simulations,
         parallel_games=32,
-        curve_games=0,
-        final_games=0,
         **PROTOCOL[unit.game.id],
     )
 

@@ -1,11 +1,11 @@
 """Soemers, Piette, Stephenson and Browne (2020): which self-play experience to learn from."""
 
-import itertools
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jexit
 from experiments.studies import study
+from jexit.studies.folder import Seed
 
 GAMES = [
     *("connect_four", "hex_7"),  # cheap to run; the others are the paper's
@@ -20,110 +20,56 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "cee-no-is": {"cee": True, "cee_correction": False},
     "all-no-is": {"wed": True, "per": True, "cee": True, "cee_correction": False},
 }
-BASELINES = "uct", "grave"
-PROTOCOL: dict[str, Any] = {
-    "preset": "published",
-    "rate_per_pattern": True,
-    "max_patterns": 320,
-    "curve_games": 0,
-    "final_games": 0,
+PROTOCOL: dict[str, Any] = {"preset": "published", "rate_per_pattern": True, "max_patterns": 320}
+STAGES = {"early": 0, "final": 1}  # the shares of training nearest to which checkpoints meet
+
+
+class Scale(NamedTuple):
+    variants: Collection[str]
+    games: int = 200
+    checkpoint_every: int = 50
+    simulations: int = 800
+    parallel_games: int = 16
+    match_games: int = 64
+
+
+SCALES = {
+    "paper": Scale(VARIANTS, checkpoint_every=40, parallel_games=8, match_games=120),
+    "direct": Scale(("exit", "wed", "per", "all-no-is")),
+    "cee": Scale(("exit", "cee", "cee-no-is"), checkpoint_every=100),
+    "early": Scale(("exit", "wed", "all-no-is"), games=50),
+    "quick": Scale(VARIANTS, games=128, checkpoint_every=64, simulations=100, match_games=16),
 }
-BUDGETS = {
-    "paper": {"games": 200, "simulations": 800, "parallel_games": 8, "checkpoint_every": 40},
-    "direct": {"games": 200, "simulations": 800, "parallel_games": 16, "checkpoint_every": 50},
-    "quick": {"games": 128, "simulations": 100, "parallel_games": 16, "checkpoint_every": 64},
-}
-FULL_BUDGETS = "paper", "direct"
-DIRECT_VARIANTS = "exit", "wed", "per", "all-no-is"
-DIRECT_GAMES = {"paper": 120, "direct": 64}
-ROUND_ROBIN_GAMES = {"paper": 120, "quick": 16}
-CONTROL = "control"  # plain ExIt with another seed, which shows what chance alone does
-STAGES = {"early": 0, "final": -1}  # which checkpoints meet
 
 
 def work(unit: study.Unit) -> study.Result:
-    options = PROTOCOL | BUDGETS[unit.scale]
-    names = DIRECT_VARIANTS if unit.scale == "direct" else VARIANTS
-    runs = {name: unit.train(name, **options, **VARIANTS[name]) for name in names}
-    result: study.Result = {"options": options}
-    if unit.scale in ROUND_ROBIN_GAMES:
-        result |= round_robin(unit, runs)
-    if unit.scale in DIRECT_GAMES:
-        runs[CONTROL] = unit.train(CONTROL, **options, seed=unit.seed + 10**6)
-        result["direct"] = direct_matches(unit, runs)
-    return result
-
-
-def direct_matches(unit: study.Unit, runs: dict[str, jexit.Run]) -> list[study.Result]:
-    """Each variant's search against plain ExIt's after as many games, and the two kinds of CEE."""
-    pairs = [(name, "exit") for name in runs if name != "exit"]
-    pairs += [("cee", "cee-no-is")] * ("cee" in runs)
-
-    def play(label: int, pair: tuple[str, str], stage: str) -> study.Result:
-        first, second = (
-            runs[name].agent(checkpoint=runs[name].checkpoints[STAGES[stage]]) for name in pair
-        )
-        played = unit.match(first, second, DIRECT_GAMES[unit.scale], label)
-        return {"first": pair[0], "second": pair[1], "stage": stage} | played | {"entropy": None}
-
-    return [play(label, *each) for label, each in enumerate(itertools.product(pairs, STAGES))]
+    options = PROTOCOL | SCALES[unit.scale]._asdict()
+    variants = {name: VARIANTS[name] for name in options.pop("variants")}
+    out, seed = unit.folder.parent, Seed(unit.game.id, unit.seed)
+    found = jexit.study([unit.game], variants, out, seeds=[unit.seed], opening_moves=0, **options)
+    pairs = [(name, "exit") for name in variants] + [("cee", "cee-no-is")]
+    direct = [
+        {"first": first, "second": second, "stage": stage}
+        | dict(zip(study.OUTCOMES, played.outcomes, strict=True))
+        for first, second in pairs
+        for stage, share in STAGES.items()
+        if (played := found.match(seed, first, second, share))
+        and (stage == "early" or len(found.checkpoints[seed, first]) > 1)
+    ]
+    return {"options": options, "direct": direct}
 
 
 def scores(
     units: Iterable[study.Result], first: str, second: str, stages: Collection[str]
 ) -> list[study.Result]:
     """For each run that played them, the wins, draws and losses of a pair in these stages."""
+    wanted = {(first, second, stage) for stage in stages}
     found = (
-        [m for m in unit["direct"] if (m["first"], m["second"]) == (first, second)]
+        [m for m in unit["direct"] if (m["first"], m["second"], m["stage"]) in wanted]
         for unit in units
     )
-    return [
-        {n: sum(m[n] for m in own if m["stage"] in stages) for n in ("wins", "draws", "losses")}
-        for own in found
-        if own
-    ]
-
-
-def round_robin(unit: study.Unit, runs: dict[str, jexit.Run]) -> study.Result:
-    """The paper's tournament of every checkpoint, with its alpha-rank."""
-    out = unit.folder / "tournament"
-    games = jexit.tournament(
-        unit.game,
-        [*(f"{run.folder}@all" for run in runs.values()), *BASELINES],
-        out,
-        games=ROUND_ROBIN_GAMES[unit.scale],
-        simulations=BUDGETS[unit.scale]["simulations"],
-        opening_moves=0,
-        seed=unit.seed,
-        resume=(out / "results.json").exists(),
-        progress=False,
-    )
-    ranking = jexit.rank(games)
-    assert ranking.alpha_rank_mass and ranking.top_ranks
-
-    def entrants(variant: str) -> list[str]:
-        """In the order of their checkpoints."""
-        if variant in BASELINES:
-            return [variant]
-        return [f"{runs[variant].folder}@{games}" for games in runs[variant].checkpoints]
-
-    columns = {
-        "win_rate": ranking.win_rate,
-        "mass": ranking.alpha_rank_mass,
-        "top_ranks": ranking.top_ranks,
-    }
-    return {
-        "games_of_each_entrant": min(ranking.games.values()),
-        "checkpoints": {name: run.checkpoints for name, run in runs.items()},
-        **{
-            title: {
-                variant: [figures[name] for name in entrants(variant)]
-                for variant in (*VARIANTS, *BASELINES)
-            }
-            for title, figures in columns.items()
-        },
-    }
+    return [{n: sum(m[n] for m in own) for n in study.OUTCOMES} for own in found if own]
 
 
 if __name__ == "__main__":
-    study.main("experience", __doc__, GAMES, {"paper": 3, "direct": 3, "quick": 1}, work)
+    study.main("experience", __doc__, GAMES, dict.fromkeys(SCALES, 3) | {"quick": 1}, work)

@@ -1,8 +1,6 @@
-"""What the studies share: their command line, and a small result file for each unit of work.
+"""What the studies add to `jexit.study`: a command line, and a small file for each game and seed.
 
-A unit that has its file is skipped. One that was interrupted goes on from its last checkpoint, and
-keeps the matches that it had finished.
-Several processes can run one study together, each taking the units that no other holds.
+A unit that has its file is skipped, and so is one that another process holds.
 """
 
 import argparse
@@ -13,18 +11,19 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import filelock
 import jax
 
 import jexit
 from jexit.cli.backend import start_jax
 from jexit.cli.signals import endings_as_interrupts
 from jexit.files import write_text
+from jexit.studies.jobs import claim
 
 RESULTS = Path(__file__).parents[1] / "results"
 FIRST_TRIAL_SEED = 100
 QUICK_LOSS = 12  # moves of both players
 UNMEASURED = {"checkpoint_every": 10**6, "curve_games": 0, "final_games": 0}
+OUTCOMES = "wins", "draws", "losses"
 
 Result = dict[str, Any]
 
@@ -47,10 +46,9 @@ class Unit(NamedTuple):
         return self.runs / self.place
 
     def train(self, name: str, **options: Any) -> jexit.Run:
-        folder = self.folder / name
-        resume = (folder / "run.json").exists()
-        options.setdefault("seed", self.seed)
-        return jexit.train(self.game, folder, resume=resume, **options)
+        out = self.folder.with_name(self.game.id)  # its own, since options differ by game
+        jexit.study([self.game], {name: options}, out, seeds=[self.seed], match_games=0)
+        return jexit.load(out / self.game.id / name / str(self.seed))
 
     def match(
         self, first: Any, second: Any, games: int, label: int, opening_moves: int = 0
@@ -97,7 +95,10 @@ def main(
     for seed in range(given.first_seed, given.first_seed + (given.seeds or seeds[given.scale])):
         for game in given.games:
             unit = Unit(study, given.scale, jexit.make(game), seed, given.runs)
-            _complete(unit, work, given.results / f"{unit.place}.json")
+            path = given.results / f"{unit.place}.json"
+            with claim(unit.folder / "result") as held:
+                if held and not path.exists():
+                    _complete(unit, work, path)
 
 
 def results(study: str, scale: str) -> Iterator[Result]:
@@ -120,32 +121,21 @@ def pooled(study: str, scales: Sequence[str], games: Iterable[str]) -> list[Resu
 
 
 def _complete(unit: Unit, work: Callable[[Unit], Result], path: Path) -> None:
-    unit.folder.mkdir(parents=True, exist_ok=True)
+    result, cost = _timed(unit, work)
+    machine = f"{jax.device_count()} × {jax.default_backend()}, {platform.machine()}"
+    header = {"game": unit.game.id, "seed": unit.seed, **cost, "machine": machine}
+    fields = header | {"jax": jax.__version__} | result
+    lines = (f"{json.dumps(name)}: {_compact(value)}" for name, value in fields.items())
     path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with filelock.FileLock(unit.folder / ".lock", blocking=False):
-            if path.exists():
-                return
-            result, cost = _timed(unit, work)
-            header = {
-                "game": unit.game.id,
-                "seed": unit.seed,
-                **cost,
-                "machine": f"{jax.device_count()} × {jax.default_backend()}, {platform.machine()}",
-                "jax": jax.__version__,
-            }
-            lines = (f"{json.dumps(k)}: {_compact(v)}" for k, v in (header | result).items())
-            write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
-            print(path, flush=True)
-    except filelock.Timeout:
-        return
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    print(path, flush=True)
     jax.clear_caches()
 
 
 def _timed(unit: Unit, work: Callable[[Unit], Result]) -> tuple[Result, Result]:
     """The result, and the CPU time of all its stretches. One that was killed outright is lost."""
     tally = unit.folder / "cost.json"
-    cost = {"cpu_seconds": 0, "time_lost": any(unit.folder.glob("*/run.json"))}
+    cost = {"cpu_seconds": 0, "time_lost": False}
     if tally.exists():
         cost = json.loads(tally.read_text(encoding="utf-8"))
     write_text(tally, json.dumps(cost | {"time_lost": True}))

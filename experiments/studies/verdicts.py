@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from experiments.studies.study import Result
+from experiments.studies.study import OUTCOMES, Result
+from jexit.ratings.across_seeds import FEWEST_SEEDS, score_across, student_reach
 from jexit.ratings.intervals import score_interval
 
 REPRODUCED, CONTRADICTED, INCONCLUSIVE = "reproduced", "**contradicted**", "inconclusive"
-FEWEST_SEEDS = 3  # that say anything of the spread between runs
 MOST_RUNS = 100  # that a forecast tries
-_OUTCOMES = "wins", "draws", "losses"
 
 # The verdict on so many runs, if their mean and spread were those of the runs that we have.
 Judge = Callable[[int], str]
@@ -36,24 +35,17 @@ class Score(NamedTuple):
 
 
 def score(matches: Iterable[Result], runs: int | None = None) -> Score:
-    """Of a match for each run. The interval holds that of all games, and Student's over runs.
-
-    With `runs`, the interval is a forecast for that many.
-    """
-    counts = np.array([[match[name] for name in _OUTCOMES] for match in matches])
-    rates, runs = counts @ (1, 0.5, 0) / counts.sum(axis=1), runs or len(counts)
-    low, high = score_interval(*np.rint(counts.mean(axis=0) * runs))
-    if len(rates) >= FEWEST_SEEDS:
-        between = spread(rates, runs)
-        low, high = min(low, between.low), max(high, between.high)
-    return Score(100 * rates.mean(), 100 * max(low, 0), 100 * min(high, 1))
+    """Of a match for each run; with `runs`, a forecast. Under three, it leaves out their spread."""
+    counts = np.array([[match[name] for name in OUTCOMES] for match in matches])
+    mean, *ends = score_across([counts], runs)
+    low, high = ends if len(counts) >= FEWEST_SEEDS else score_interval(*counts.sum(axis=0))
+    return Score(100 * mean, 100 * low, 100 * high)
 
 
 def spread(figures: Sequence[float], runs: int | None = None) -> Score:
     """Of a figure for each run: Student's interval, which needs three. `runs` is as in `score`."""
-    mean, runs, reach = float(np.mean(figures)), runs or len(figures), np.inf
-    if len(figures) >= FEWEST_SEEDS:
-        reach = stats.t.ppf(0.975, runs - 1) * np.std(figures, ddof=1) / np.sqrt(runs)
+    mean = float(np.mean(figures))
+    reach = student_reach([np.array(figures)], runs) if len(figures) >= FEWEST_SEEDS else np.inf
     return Score(mean, mean - reach, mean + reach)
 
 

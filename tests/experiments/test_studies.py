@@ -1,6 +1,7 @@
 """How the studies of `experiments` share out, store and resume their work."""
 
 import contextlib
+import csv
 import importlib
 import sys
 from types import SimpleNamespace
@@ -39,7 +40,7 @@ def test_only_units_that_have_no_result_and_no_other_worker_are_run(study, run, 
     run(work, "--seeds", "1")
     held = tmp_path / "demo" / "paper" / "hex_3-1"
     held.mkdir()
-    with filelock.FileLock(held / ".lock"):
+    with filelock.FileLock(held / ".result.lock"):
         run(work)
     run(work, "--first-seed", "100", "--seeds", "1")
     run(work)
@@ -71,7 +72,7 @@ def test_an_interrupted_unit_goes_on_from_its_checkpoint(study, run):
     def work(unit):
         def on_step(metrics):
             steps.append(metrics["step"])
-            if stop == "in training" and any(unit.folder.glob("run/checkpoints/[0-9]*")):
+            if stop == "in training" and any(unit.runs.glob("**/checkpoints/[0-9]*")):
                 raise KeyboardInterrupt
 
         options = study.UNMEASURED | TINY
@@ -91,6 +92,20 @@ def test_an_interrupted_unit_goes_on_from_its_checkpoint(study, run):
     assert taken[1] == taken[2]
     assert result["games"][0] < TINY["games"] <= result["games"][-1]
     assert not result["time_lost"]
+
+
+@pytest.mark.slow
+def test_the_experience_study_reports_the_matches_of_its_folder(study, run, monkeypatch, tmp_path):
+    experience = importlib.import_module("experiments.studies.experience")
+    tiny = experience.Scale(("exit", "wed"), **TINY | {"checkpoint_every": 8}, match_games=8)
+    monkeypatch.setattr(experience, "SCALES", {"paper": tiny})
+    run(experience.work, "--seeds", "1")
+    units = list(study.results("demo", "paper"))
+    table = csv.DictReader((tmp_path / "demo/paper/results.csv").read_text().splitlines())
+    scores = [float(row["against_exit"]) for row in table if row["variant"] == "wed"]
+    for stage, score in ("early", scores[0]), ("final", scores[-1]):
+        (match,) = experience.scores(units, "wed", "exit", [stage])
+        assert match == {"wins": 8 * score, "draws": 0, "losses": 8 - 8 * score}
 
 
 def test_an_interrupted_unit_plays_only_the_matches_that_are_missing(study, run):
