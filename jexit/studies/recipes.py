@@ -54,7 +54,8 @@ class Recipe:
         self.given = _label({"method": method} | options | parts)
 
         self._sources, options = split_sources(_UNMEASURED | defaults | options)
-        self._call = options | parts | self._sources | {"method": method, "devices": devices}
+        self._call: dict[str, Any] = {"method": method, "devices": devices}
+        self._call |= options | parts | self._sources
         request = Request(game, method, False, list(parts), devices, options)
         self.trainer, sources = _planned(_NO_RUN, request, parts, self._sources, False)
         # JAX knows a function by its identity, and copies of the trainer now have these very ones.
@@ -94,7 +95,7 @@ class Recipe:
         resume = (folder / "run.json").exists()
         start = functools.partial(train, out=folder, resume=resume, on_step=on_step, progress=False)
         if self._sources:  # which go only with a game
-            return start(self.game, seed=seed, **self._call)
+            return start(self.game, **self._call | {"seed": seed})
         trainer = copy.copy(self.trainer)  # so that not even tracing is repeated
         trainer.config = dataclasses.replace(trainer.config, seed=seed)
         return start(trainer)

@@ -1,6 +1,7 @@
 """A study's page, and its comparisons in words."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -49,7 +50,7 @@ def _parts(study: Results) -> tuple[str, list[str], list[str]]:
     headings = "Variant", "Against", "In", "Seeds", "Score (95% interval)", "Verdict"
     caption = (
         "Runs with the same seed play each other, and a draw counts half. An interval includes the "
-        "spread between seeds. Of twenty rows with no real difference, up to one gets a verdict."
+        "spread between seeds. Of twenty rows with no real difference, about one gets a verdict."
     )
     scores = html.section("At the end of training", caption, html.table(headings, rows), wide=True)
     sections = [scores, *_curves(study), _alpha_rank(study)] if rows else []
@@ -58,7 +59,8 @@ def _parts(study: Results) -> tuple[str, list[str], list[str]]:
 
 
 def _extent(study: Results) -> str:
-    return f"Finished runs: {len(study.checkpoints):,}, in {', '.join(study.games)}."
+    runs = Counter(seed.game for seed, _ in study.checkpoints)
+    return f"Finished runs: {', '.join(f'{runs[game]:,} of {game}' for game in study.games)}."
 
 
 def _verdicts(study: Results) -> list[str]:
@@ -114,7 +116,7 @@ def _alpha_rank(study: Results) -> str:
 
 def _options(study: Results) -> str:
     given = study.settings["variants"]
-    first = next(iter(given.values()), {})
+    first: dict[str, object] = next(iter(given.values()), {})
     common = {n: x for n, x in first.items() if all(own.get(n) == x for own in given.values())}
 
     def listed(options: dict[str, object]) -> str:
