@@ -95,7 +95,8 @@ class Recipe:
         resume = (folder / "run.json").exists()
         start = functools.partial(train, out=folder, resume=resume, on_step=on_step, progress=False)
         if self._sources:  # which go only with a game
-            return start(self.game, **self._call | {"seed": seed})
+            self._call["seed"] = seed
+            return start(self.game, **self._call)
         trainer = copy.copy(self.trainer)  # so that not even tracing is repeated
         trainer.config = dataclasses.replace(trainer.config, seed=seed)
         return start(trainer)
