@@ -22,7 +22,7 @@ from jexit.runs.load import Run
 from jexit.runs.options import method_and_options, split_sources
 from jexit.runs.plan import Request
 from jexit.runs.settings import is_same_fingerprint, settings_of
-from jexit.runs.train import _planned, train
+from jexit.runs.train import planned_trainer, train
 from jexit_envs import Game
 
 _STUDYS_OWN = "game", "out", "seed", "resume", "state", "progress"
@@ -57,7 +57,7 @@ class Recipe:
         self._call: dict[str, Any] = {"method": method, "devices": devices}
         self._call |= options | parts | self._sources
         request = Request(game, method, False, list(parts), devices, options)
-        self.trainer, sources = _planned(_NO_RUN, request, parts, self._sources, False)
+        self.trainer, sources = planned_trainer(_NO_RUN, request, parts, self._sources, False)
         # JAX knows a function by its identity, and copies of the trainer now have these very ones.
         vars(self.trainer).update(init=jax.jit(self.trainer.init), step=self.trainer.step)
         settings = settings_of(self.trainer, self.trainer.config)
