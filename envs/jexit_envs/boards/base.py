@@ -150,6 +150,10 @@ class BoardGame(Game):
         """Every offset from origin to target that a move of `player` can have."""
         return ()
 
+    def endangered(self, mine: Bitboard, theirs: Bitboard) -> Bitboard | None:
+        """The pieces that one move could take, if a network should be shown them."""
+        return None
+
     def move_name(self, action: int, origin: int, target: int) -> str:
         """The notation of a move, on the host."""
         cells = [self.grid.name(cell) for cell in (origin, target) if cell != NO_CELL]

@@ -89,6 +89,9 @@ class Go(SquareBoard, BoardGame):
         mine = state.placed(stone).mine
         return mine, survivors(self.grid, state.theirs, self.grid.full - (mine | state.theirs))
 
+    def endangered(self, mine: Bitboard, theirs: Bitboard) -> Bitboard:
+        return in_atari(self.grid, mine, theirs)
+
     def captures(self, state: BoardState) -> Bitboard:
         """The empty points where the mover would take stones, ko or no ko."""
         victims = state.theirs & in_atari(self.grid, state.mine, state.theirs)

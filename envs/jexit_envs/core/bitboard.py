@@ -50,6 +50,13 @@ class Bitboard:
         bit = np.uint32(1) << (index & 31)
         return Bitboard(tuple(jnp.where(index >> 5 == i, bit, 0) for i in range(num_words)))
 
+    @staticmethod
+    def from_mask(mask: Array) -> Bitboard:
+        """The cells where `mask` bool[num_cells] holds."""
+        bits = jnp.pad(mask, (0, -len(mask) % WORD_BITS)).reshape(-1, WORD_BITS).astype(jnp.uint32)
+        places = np.arange(WORD_BITS, dtype=np.uint32)[None]
+        return Bitboard(tuple((bits << places).sum(axis=1, dtype=jnp.uint32)))
+
     def __and__(self, other: Bitboard) -> Bitboard:
         return Bitboard(tuple(map(operator.and_, self.words, other.words)))
 

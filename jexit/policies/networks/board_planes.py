@@ -5,12 +5,14 @@ Planes here are float32[B, C, height, width]: the mover's pieces, the opponent's
 
 from typing import TypeGuard
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jexit_envs.boards.base import BoardGame
 from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.bitboard import Bitboard
 from jexit_envs.core.grid import Grid, Offset
 from jexit_envs.xla.fusion import materialize
 
@@ -38,6 +40,18 @@ def as_first_player(game: BoardGame, second: Array, planes: Array) -> Array:
     else:
         return planes
     return jnp.where(second[:, None, None, None], turned, planes)
+
+
+def only_endangered(game: BoardGame, planes: Array) -> Array | None:
+    """The first three planes with the safe pieces taken off, if the game tells which they are."""
+
+    def in_danger(pieces: Array) -> Array | None:
+        found = game.endangered(*materialize([*map(Bitboard.from_mask, pieces.reshape(2, -1) > 0)]))
+        return None if found is None else found.to_mask(pieces[0].size).reshape(pieces[:1].shape)
+
+    if (danger := jax.vmap(in_danger)(planes[:, :2])) is None:
+        return None
+    return jnp.concatenate([planes[:, :2] * danger, planes[:, 2:3]], axis=1)
 
 
 def neighbourhoods(grid: Grid, planes: Array) -> list[Array]:

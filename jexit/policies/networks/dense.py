@@ -50,12 +50,16 @@ class DenseNet(nn.Module):
 
         planes = observations.transpose(0, 3, 1, 2)
         second = planes[:, -1].reshape(size, -1).max(axis=1) > 0
-        planes = board_planes.as_first_player(game, second, planes[:, :-1])
+        views = planes[:, :-1], board_planes.only_endangered(game, planes)
+        planes, *others = (
+            board_planes.as_first_player(game, second, view) for view in views if view is not None
+        )
         parts = [planes[:, :2], planes[:, 3:], second[:, None]]  # the empty cells follow from these
+        parts += [view[:, :2] for view in others]
         # Where a move is just a cell, the tables also give a term of its logit.
         places = bool(self.tuples) and board_planes.acts_on_cells(game) and game.num_kinds == 1
         if self.tuples:
-            found = self._surroundings(game, planes, self.tuples + places)
+            found = self._surroundings(game, [planes, *others], self.tuples + places)
             parts.append(found[:, :, : self.tuples])
         inputs = jnp.concatenate([part.reshape(size, -1) for part in parts if part.size], axis=1)
 
@@ -74,9 +78,9 @@ class DenseNet(nn.Module):
         return materialize(logits), values
 
     @nn.nowrap
-    def _surroundings(self, game: BoardGame, planes: Array, count: int) -> Array:
+    def _surroundings(self, game: BoardGame, views: list[Array], count: int) -> Array:
         """float32[B, cells, count]: the tables' entries, scaled by what the cell itself holds."""
-        numbers = board_planes.neighbourhoods(game.grid, planes)
+        numbers = [each for view in views for each in board_planes.neighbourhoods(game.grid, view)]
         shape = len(numbers), board_planes.NEIGHBOURHOODS, count
         tables = self.param("tuples", nn.initializers.normal(0.02), shape, jnp.float32)
         found = sum(
@@ -84,7 +88,7 @@ class DenseNet(nn.Module):
             for table, own in zip(jnp.asarray(tables), numbers, strict=True)
         )
         gates = self.param("gates", _ZEROS, (3, 1, 1, count), jnp.float32)
-        mine, theirs = (planes[:, plane].reshape(len(planes), -1, 1) for plane in (0, 1))
+        mine, theirs = (views[0][:, plane].reshape(*found.shape[:2], 1) for plane in (0, 1))
         scale = 1 + gates[0] + (mine * (gates[1] - 1) + theirs * (gates[2] - 1)) / 2
         return np.float32(_TUPLE_GAIN) * found * scale
 

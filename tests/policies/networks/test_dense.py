@@ -78,3 +78,12 @@ def test_the_second_player_sees_the_board_as_the_first_would(name, moves):
     logits, values = jax.device_get(network(stack([first, second])))
     np.testing.assert_allclose(logits[1], turned(logits[0]), atol=1e-5)
     assert values[0] == pytest.approx(values[1], abs=1e-5) and logits[0].std() > 0.02
+
+
+def test_in_go_it_is_shown_the_stones_with_one_liberty():
+    game = jexit.make("go_7")
+    states = stack([after(game, "a1 b1 g7 g6 f7 f6 c3"), after(game, "d4")])
+    shown = jax.jit(board_planes.only_endangered, static_argnums=0)(game, planes_of(game, states))
+    mine, theirs = (np.flatnonzero(shown[0, side]).tolist() for side in (0, 1))
+    assert (mine, list(map(game.grid.name, theirs))) == ([], ["a1", "f7", "g7"])
+    assert not shown[1, :2].any()
