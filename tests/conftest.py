@@ -29,6 +29,12 @@ def _compile_quickly(request):
     jax.config.update("jax_disable_most_optimizations", quick)
 
 
+@pytest.fixture(autouse=True)
+def _small_desks(monkeypatch):
+    """Clearing a desk of the usual size would take longer than most of these matches do."""
+    monkeypatch.setattr("jexit.matches.desks.DESK_BYTES", 2**24)
+
+
 @pytest.fixture
 def compiled_for(monkeypatch):
     """Call it with `gpu` or `tpu`, and the CPU runs the code that such a device would."""

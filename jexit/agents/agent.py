@@ -10,7 +10,7 @@ from jax import Array
 from jexit.errors import require_count
 from jexit.policies.interface import Policy, as_pytree, probabilities
 from jexit.search import noise
-from jexit.search.mcts.search import MAX_SIMULATIONS, most_simulations, search, trees_for
+from jexit.search.mcts.search import MAX_SIMULATIONS, Limits, most_simulations, search, trees_for
 from jexit.search.mcts.settings import STATIC, SearchSettings
 from jexit.search.mcts.tree import Tree, reroot
 from jexit.search.playouts import batch_size
@@ -94,18 +94,31 @@ class SearchAgent(SearchSettings):
         if self.expected_length is not None:
             require_count("expected_length", self.expected_length, 10**6)
 
+    @property
+    def capacity(self) -> int:
+        """The nodes of a tree: for a search, and for what it keeps of the last."""
+        return (
+            2 * most_simulations(self.num_simulations, self, self.expected_length is not None) + 1
+        )
+
     def start(self, states: State) -> _Memory:
         lanes = batch_size(self.game, states)
-        most = most_simulations(self.num_simulations, self, self.expected_length is not None)
-        return _Memory(trees_for(self.game, lanes, 2 * most + 1, self), jnp.zeros(lanes, jnp.int32))
+        return _Memory(
+            trees_for(self.game, lanes, self.capacity, self), jnp.zeros(lanes, jnp.int32)
+        )
 
     def act(
-        self, key: Array, states: State, memory: _Memory, simulations: Array | None = None
+        self,
+        key: Array,
+        states: State,
+        memory: _Memory,
+        simulations: Array | None = None,
+        nodes: Array | None = None,
     ) -> tuple[Decision, _Memory]:
-        """`simulations` int32[] is a budget for this move alone, which may be traced."""
+        """`simulations` and `nodes` int32[] are limits for this move alone, and may be traced."""
         progress = None if self.expected_length is None else memory.moves / self.expected_length
-        budget, trees = self.num_simulations, memory.trees
-        found = search(self.game, key, states, budget, self, trees, None, progress, simulations)
+        budget, trees, limits = self.num_simulations, memory.trees, Limits(simulations, nodes)
+        found = search(self.game, key, states, budget, self, trees, None, progress, limits)
         decision = Decision(found.action, found.action_weights, found.resign)
         return decision, memory._replace(trees=found.tree)
 

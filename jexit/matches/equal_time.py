@@ -14,6 +14,7 @@ from jexit.errors import InputError, require_between
 from jexit.matches.batches import devices_for, memory_bytes, require_room
 from jexit.matches.players import CompiledPlayer
 from jexit.matches.referee import NOBODY, REFEREE, Referee
+from jexit.search.playouts import batch_size
 from jexit_envs.core.game import Game, State, select
 
 MS_PER_MOVE_RANGE = 0.001, 10**6
@@ -155,22 +156,24 @@ def _mean_seconds(
     agent: Any, batches: list[State], lanes: int, budget: int | None = None, in_play: bool = False
 ) -> float:
     """Of one move in each batch: with an empty memory, or `in_play` that of the move before."""
-    return float(np.mean([_seconds(agent, each, lanes, budget, in_play) for each in batches]))
+    player = CompiledPlayer(agent, devices_for(lanes), batches[0], jax.random.key(0), [])
+    return float(np.mean([_seconds(player, agent.game, each, budget, in_play) for each in batches]))
 
 
-def _seconds(agent: Any, states: State, lanes: int, budget: int | None, in_play: bool) -> float:
-    devices, everywhere = devices_for(lanes), np.ones(lanes, bool)
-    player = CompiledPlayer(agent, devices, states, jax.random.key(0), [])
-    think = functools.partial(player.think, moving=everywhere, width=lanes // devices.count)
+def _seconds(
+    player: CompiledPlayer, game: Game, states: State, budget: int | None, in_play: bool
+) -> float:
+    lanes = batch_size(game, states)
+    everywhere, width = np.ones(lanes, bool), lanes // devices_for(lanes).count
+    think = functools.partial(player.think, moving=everywhere, width=width)
+    player.forget(states)
     moves, seconds = think(0, states, budget=budget)
-    if not (in_play and player.remembers) or agent.game.has_chance:
+    if not (in_play and player.remembers) or game.has_chance:
         return seconds
     # A kept tree is deeper, and can cost a third more. The agent moves, and answers itself from
     # what it has seen. Where that ends a game, it starts afresh in the last position.
     for turn, simulations in (1, budget and 1), (2, budget):
-        states, moved = jax.device_get(
-            _unless_ending(agent.game, states, moves.actions, moves.legal)
-        )
+        states, moved = jax.device_get(_unless_ending(game, states, moves.actions, moves.legal))
         player.advance(moves.actions, states, moved, ~moved)
         moves, seconds = think(turn, states, budget=simulations)
     return seconds

@@ -3,7 +3,6 @@
 import functools
 import time
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,14 +16,17 @@ from jexit.agents.faults import Verdict
 from jexit.agents.host import HostAgent
 from jexit.hardware.devices import SHARED, SPLIT, DeviceGroup
 from jexit.hardware.memory import size_in_bytes, unchecked
+from jexit.learning.rows import take
 from jexit.matches.batches import on_devices
-from jexit.matches.referee import NOBODY, Referee
+from jexit.matches.desks import sizes_of
+from jexit.matches.referee import Referee
+from jexit.search.mcts import tables
 from jexit_envs.core.game import State, select
 from jexit_envs.xla.backends import backend
 from jexit_envs.xla.fusion import WIDE_VECTORS
 
 # About what compiling costs: for a search in simulations, and for re-rooting in bytes moved.
-_SEARCH_PRICE, _ADVANCE_PRICE = 3 * 10**6, 3 * 10**9
+_SEARCH_PRICE, _ADVANCE_PRICE = 10**7, 10**10
 _GUIDED_COST = 5  # of a simulation with learnt weights, in plain ones
 
 
@@ -63,11 +65,11 @@ class CompiledPlayer:
     def __init__(
         self, agent: Agent, devices: DeviceGroup, states: State, key: Array, seconds: list[float]
     ) -> None:
-        agent = on_devices(agent, devices)
+        agent, lanes = on_devices(agent, devices), len(jax.tree.leaves(states)[0])
         self._agent, self._devices, self._key, self._seconds = agent, devices, key, seconds
+        self._sizes, self._desks = sizes_of(agent, lanes), dict[int, Any]()
         with unchecked():  # the match has checked, for both agents together
-            self._memory = _start(devices, agent, states)
-        lanes = len(jax.tree.leaves(states)[0])
+            self._memory = _start(devices, self._sizes.keeper, states)
         guided = any(np.ndim(leaf) for leaf in jax.tree.leaves(agent))
         effort = getattr(agent, "num_simulations", 1) * (_GUIDED_COST if guided else 1)
         self._acting = Widths(devices, lanes, _SEARCH_PRICE / effort)
@@ -80,13 +82,7 @@ class CompiledPlayer:
 
     def act(self, turn: int, referee: Referee, moving: np.ndarray) -> Verdict:
         width = self._acting.fit(moving)
-        # A lane that waits must not think on its opponent's time. Often there is none, and then
-        # the search works in place.
-        waits = width == self._acting.full and (~moving & (referee.actors != NOBODY)).any()
-        before = _copy(self._memory) if waits and self.remembers else None
         moves, seconds = self.think(turn, referee.states, moving, width)
-        if before is not None:
-            self._memory = _restore(moving, self._memory, before)
         if width == self._acting.full and moving.mean() >= 0.75:
             self._seconds.append(seconds)
         faults.require_sound(referee.game, referee.states, moves, moving)
@@ -96,21 +92,32 @@ class CompiledPlayer:
     def think(
         self, turn: int, states: State, moving: np.ndarray, width: int, budget: int | None = None
     ) -> tuple[Verdict, float]:
-        """The unchecked moves, and the seconds that they took.
-
-        At the full width, every lane's memory changes.
-        """
-        jax.block_until_ready(self._memory)
-        traced = np.uint32(turn), None if budget is None else np.int32(budget)
+        """The unchecked moves of the lanes that are `moving`, and the seconds that they took."""
+        devices, (_, thinker, limits), lent = self._devices, self._sizes, None
+        if limits and width not in self._desks:
+            self._desks[width] = _new_desk(devices, width, thinker, states)
+        # It thinks on a copy, since a lane that waits must not think on its opponent's time.
+        if self.remembers:
+            lent = _lend(devices, width, moving, self._memory, self._desks.pop(width, None))
+        given = limits | ({} if budget is None else {"simulations": np.int32(budget)})
+        jax.block_until_ready(lent)
         wall, processor = time.perf_counter(), time.process_time()
-        choice, self._memory = _act(
-            self._devices, width, self._agent, self._key, *traced, moving, states, self._memory
+        choice, lent = _act(
+            devices, width, thinker, self._key, np.uint32(turn), given, moving, states, lent
         )
         moves = jax.device_get(choice)
         seconds = time.perf_counter() - wall
         if not backend().accelerated:  # leave out time in which other programs had the cores
             seconds = min(seconds, time.process_time() - processor or seconds)
+        if self.remembers:
+            self._memory = _take_back(devices, width, bool(limits), moving, lent, self._memory)
+        if limits:
+            self._desks[width] = lent
         return moves, seconds
+
+    def forget(self, states: State) -> None:
+        with unchecked():
+            self._memory = _start(self._devices, self._sizes.keeper, states)
 
     def advance(
         self, actions: np.ndarray, states: State, moved: np.ndarray, begun: np.ndarray | None
@@ -121,7 +128,7 @@ class CompiledPlayer:
             width, news = self._advancing.fit(wanted), (actions, states, begun)
             with unchecked():
                 self._memory = _advance(
-                    self._devices, width, self._agent, wanted, news, self._memory
+                    self._devices, width, self._sizes.keeper, wanted, news, self._memory
                 )
 
 
@@ -144,37 +151,18 @@ class HostPlayer:
         """It is told the whole game at every move."""
 
 
-def _where_wanted(
-    function: Callable[[Any, Any], tuple[Any, Any]],
-    width: int,
-    wanted: Array,
-    inputs: Any,
-    memory: Any,
-    *,
-    spare: bool = True,
-) -> tuple[Any, Any]:
-    """`function(inputs, memory) -> (outputs, memory)` on `width` lanes that include all `wanted`.
+def _taken(width: int, wanted: Array, arrays: Any) -> Any:
+    """`width` lanes of the arrays [B], which include all that are `wanted`."""
+    return arrays if width == len(wanted) else take(arrays, jnp.argsort(~wanted)[:width])
 
-    The outputs of the other lanes are zeros, and with `spare` they keep their memory.
-    """
 
-    def on_all(wanted: Array, inputs: Any, memory: Any) -> tuple[Any, Any]:
-        outputs, updated = function(inputs, memory)
-        zeros = jax.tree.map(jnp.zeros_like, outputs)
-        return select(wanted, outputs, zeros), select(wanted, updated, memory) if spare else updated
-
+def _put_back(width: int, wanted: Array, parts: Any, wholes: Any) -> Any:
+    """`wholes`, with the `wanted` lanes from `parts`, which are as `_taken` gives them."""
+    parts = select(_taken(width, wanted, wanted), parts, _taken(width, wanted, wholes))
     if width == len(wanted):
-        return on_all(wanted, inputs, memory)
+        return parts
     lanes = jnp.argsort(~wanted)[:width]
-    parts = on_all(*jax.tree.map(lambda leaf: leaf[lanes], (wanted, inputs, memory)))
-    blank = jax.tree.map(lambda leaf: jnp.zeros_like(leaf, shape=wanted.shape), parts[0])
-    return jax.tree.map(
-        lambda whole, part: whole.at[lanes].set(part, unique_indices=True), (blank, memory), parts
-    )
-
-
-_copy = jax.jit(lambda memory: jax.tree.map(jnp.copy, memory))
-_restore = jax.jit(select, donate_argnums=1)
+    return jax.tree.map(lambda x, part: x.at[lanes].set(part, unique_indices=True), wholes, parts)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -184,8 +172,36 @@ def _start(devices: DeviceGroup, agent: Agent, states: State) -> Any:
     )
 
 
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _new_desk(devices: DeviceGroup, width: int, agent: Agent, states: State) -> Any:
+    def new(agent: Agent, states: State) -> Any:
+        return tables.for_loop(agent.start(take(states, np.s_[:width])))
+
+    return devices.map(new, (SHARED, SPLIT), SPLIT)(agent, states)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1), donate_argnames="desk")
+def _lend(devices: DeviceGroup, width: int, wanted: Array, memory: Any, desk: Any) -> Any:
+    def lend(wanted: Array, memory: Any, desk: Any) -> Any:
+        part = _taken(width, wanted, memory)
+        return jax.tree.map(jnp.copy, part) if desk is None else tables.filled(desk, part)
+
+    return devices.map(lend, SPLIT, SPLIT)(wanted, memory, desk)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2), donate_argnames="memory")
+def _take_back(
+    devices: DeviceGroup, width: int, on_desk: bool, wanted: Array, lent: Any, memory: Any
+) -> Any:
+    def take_back(wanted: Array, lent: Any, memory: Any) -> Any:
+        part = tables.after_loop(lent, _taken(width, wanted, memory)) if on_desk else lent
+        return _put_back(width, wanted, part, memory)
+
+    return devices.map(take_back, SPLIT, SPLIT)(wanted, lent, memory)
+
+
 @functools.partial(
-    jax.jit, static_argnums=(0, 1), donate_argnames="memory", compiler_options=WIDE_VECTORS
+    jax.jit, static_argnums=(0, 1), donate_argnames="lent", compiler_options=WIDE_VECTORS
 )
 def _act(
     devices: DeviceGroup,
@@ -193,21 +209,23 @@ def _act(
     agent: Agent,
     key: Array,
     turn: Array,
-    budget: Array | None,
+    limits: dict[str, Array],
     moving: Array,
     states: State,
-    memory: Any,
+    lent: Any,
 ) -> Any:
-    def act(agent: Any, key: Array, budget: Array | None, *lanes: Any) -> Any:
-        def decide(states: State, memory: Any) -> tuple[Any, Any]:
-            options = {} if budget is None else {"simulations": budget}
-            decision, memory = agent.act(devices.own_key(key), states, memory, **options)
-            return faults.judge(agent.game, states, decision), memory
-
-        return _where_wanted(decide, width, *lanes, spare=width < len(lanes[0]))
+    def act(agent: Any, key: Array, limits: Any, moving: Array, states: State, lent: Any) -> Any:
+        states, on_desk = _taken(width, moving, states), "nodes" in limits
+        # The search makes tables of its trees again, and the compiler drops both changes.
+        memory = tables.after_loop(lent, jax.eval_shape(agent.start, states)) if on_desk else lent
+        decision, memory = agent.act(devices.own_key(key), states, memory, **limits)
+        verdict = faults.judge(agent.game, states, decision)
+        blank = jax.tree.map(lambda leaf: jnp.zeros_like(leaf, shape=moving.shape), verdict)
+        lent = tables.for_loop(memory) if on_desk else memory
+        return _put_back(width, moving, verdict, blank), lent
 
     return devices.map(act, (*[SHARED] * 3, *[SPLIT] * 3), SPLIT)(
-        agent, jax.random.fold_in(key, turn), budget, moving, states, memory
+        agent, jax.random.fold_in(key, turn), limits, moving, states, lent
     )
 
 
@@ -215,12 +233,10 @@ def _act(
 def _advance(
     devices: DeviceGroup, width: int, agent: Agent, wanted: Array, news: Any, memory: Any
 ) -> Any:
-    def advance(agent: Agent, *lanes: Any) -> Any:
-        def follow(news: Any, memory: Any) -> tuple[None, Any]:
-            actions, states, begun = news
-            memory = agent.advance(memory, actions, states)
-            return None, memory if begun is None else select(begun, agent.start(states), memory)
-
-        return _where_wanted(follow, width, *lanes)[1]
+    def advance(agent: Agent, wanted: Array, news: Any, memory: Any) -> Any:
+        (actions, states, begun), part = _taken(width, wanted, (news, memory))
+        part = agent.advance(part, actions, states)
+        part = part if begun is None else select(begun, agent.start(states), part)
+        return _put_back(width, wanted, part, memory)
 
     return devices.map(advance, (SHARED, *[SPLIT] * 3), SPLIT)(agent, wanted, news, memory)

@@ -7,6 +7,7 @@ import jax
 from jax import Array, lax
 
 from jexit_envs.xla.backends import backend
+from jexit_envs.xla.batching import anywhere
 
 Tree = TypeVar("Tree")
 
@@ -14,15 +15,17 @@ Tree = TypeVar("Tree")
 def repeat_while(
     going: Callable[[Tree], Array], advance: Callable[[Tree], Tree], start: Tree
 ) -> Tree:
-    """`lax.while_loop` for an `advance` that does no harm in a few rounds too many."""
+    """`lax.while_loop` for an `advance` that does no harm in rounds too many.
+
+    It goes on while any of `going` holds.
+    """
     rounds = backend().rounds_between_tests
-    if rounds == 1:
-        return lax.while_loop(going, advance, start)
 
     def advance_several(now: Tree) -> Tree:
         return lax.fori_loop(0, rounds, lambda _, now: advance(now), now)
 
-    return lax.while_loop(going, advance_several, start)
+    body = advance if rounds == 1 else advance_several
+    return lax.while_loop(lambda now: anywhere(going(now)), body, start)
 
 
 def varying_like(start: Tree, *inputs: Any) -> Tree:

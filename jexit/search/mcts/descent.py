@@ -4,8 +4,10 @@ It is written for the batch. A vmapped loop would select over the whole tree in 
 this one carries only its path. The trees have been through `tables.for_loop`.
 """
 
+import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -21,11 +23,20 @@ from jexit_envs.xla.loops import repeat_while, varying_like
 _SPARE_LEVELS = 4  # a path has these beyond the deepest, for loops that take several at once
 
 
-class Descent(NamedTuple):
+class Paths(NamedTuple):
+    """L paths from the root of each tree."""
+
+    entries: Array  # int32[D, B, L]: node · K + edge at each level, or −1 below a path's last
+    last: Array  # int32[B, L]: a path's last entry
+    depth: Array  # int32[B, L]: the number of its entries
+    levels: Array  # int32[]: no path has more
+
+
+class _Walk(NamedTuple):
     level: Array  # int32[]
-    path: Array  # int32[D, B]: node · K + edge at each level, or −1 below a lane's last
-    last: Array  # int32[B]: the lane's latest entry in `path`
-    depth: Array  # int32[B]: the number of its entries
+    path: Array  # int32[D, B]
+    last: Array  # int32[B]
+    depth: Array  # int32[B]
     going: Array  # bool[B]
     node: Array  # int32[B]: where a lane that is going stands
     visits: Array  # float32[B], of that node
@@ -35,22 +46,58 @@ class Descent(NamedTuple):
 
 def descend(
     game: Game, max_depth: int, rule: Rule, at_root: Array | None, seeds: Array, tree: Tree
-) -> Descent:
-    """`at_root` float32[B, K] are scores that replace the rule's there."""
+) -> Paths:
+    """A path for each of `seeds` [B, L]. Each takes the earlier ones for lost, and so turns aside.
+
+    `at_root` float32[B, K] are scores that replace the rule's there.
+    """
+    walk = functools.partial(_walk, game, max_depth, rule, at_root, tree)
+    if seeds.shape[1] == 1:
+        end = walk(seeds[:, 0], None)
+        return Paths(end.path[..., None], end.last[:, None], end.depth[:, None], end.level)
+
+    def add_path(leaf: Array, paths: Paths) -> Paths:
+        end = walk(lax.dynamic_index_in_dim(seeds, leaf, 1, False), paths.entries)
+        pairs = zip(paths[:3], (end.path, end.last, end.depth), strict=True)
+        entries, last, depth = (lax.dynamic_update_index_in_dim(*x, leaf, -1) for x in pairs)
+        return Paths(entries, last, depth, jnp.maximum(paths.levels, end.level))
+
+    zeros = jnp.zeros(seeds.shape, jnp.int32)
+    none = Paths(_no_entries(max_depth, *seeds.shape), zeros, zeros, jnp.int32(0))
+    return lax.fori_loop(0, seeds.shape[1], add_path, varying_like(none, seeds))
+
+
+def _no_entries(max_depth: int, *shape: int) -> Array:
+    return jnp.full((max_depth + _SPARE_LEVELS, *shape), -1, jnp.int32)
+
+
+def _walk(
+    game: Game,
+    max_depth: int,
+    rule: Rule,
+    at_root: Array | None,
+    tree: Tree,
+    seeds: Array,
+    earlier: Array | None,  # int32[D, B, L]: the entries of the paths that await their values
+) -> _Walk:
     num_lanes, width = len(tree.size), tree.children.shape[1]
 
-    def go_down(at: Descent, chooser: Rule = rule) -> Descent:
+    def go_down(at: _Walk, chooser: Rule = rule) -> _Walk:
         reference = at.reference
         if tree.amaf is not None:
             reference = jnp.where(at.visits > amaf_threshold(rule), at.node, reference)
-        edge = _choose(game, chooser, noise.draw(seeds, at.level), tree, at, reference)
+        edges = edges_at(game, tree, at.node, at.visits, at.totals, reference)
+        if earlier is not None:
+            here = lax.dynamic_index_in_dim(earlier, at.level, 0, False) - at.node[:, None] * width
+            edges = _with_virtual_losses(edges, here)
+        edge = _choose(game, chooser, noise.draw(seeds, at.level), tree, at.node, edges)
         child = tables.read(tree.children, at.node, edge)
         if tree.proofs is not None:  # nothing is left to learn below a proven edge
             child = jnp.where(
                 proofs.is_known(tables.read(tree.proofs, at.node, edge)), NO_CHILD, child
             )
         child, entry = materialize(child), at.node * width + edge
-        return Descent(
+        return _Walk(
             level=at.level + 1,
             path=lax.dynamic_update_index_in_dim(
                 at.path, jnp.where(at.going, entry, -1), at.level, 0
@@ -65,9 +112,9 @@ def descend(
         )
 
     roots = root_nodes(tree)
-    start = Descent(
+    start = _Walk(
         level=jnp.int32(0),
-        path=jnp.full((max_depth + _SPARE_LEVELS, num_lanes), -1, jnp.int32),
+        path=_no_entries(max_depth, num_lanes),
         last=roots,
         depth=jnp.zeros(num_lanes, jnp.int32),
         going=jnp.ones(num_lanes, bool),
@@ -77,18 +124,30 @@ def descend(
         reference=roots,
     )
     start = start if at_root is None else go_down(start, lambda _: at_root)
-    return repeat_while(lambda at: at.going.any(), go_down, varying_like(start, seeds))
+    return repeat_while(lambda at: at.going, go_down, varying_like(start, seeds))
 
 
-def _choose(
-    game: Game, rule: Rule, seeds: Array, tree: Tree, at: Descent, reference: Array
-) -> Array:
+def _with_virtual_losses(edges: Edges, taken: Array) -> Edges:
+    """As if each of the edges `taken` int32[B, L] had been visited once more, and had lost."""
+    losses = materialize(jax.nn.one_hot(taken, edges.visits.shape[1], dtype=jnp.float32).sum(1))
+
+    def after_losses(visits: Array, values: Array) -> tuple[Array, Array]:
+        return visits + losses, values - (values + 1) * losses / jnp.maximum(visits + losses, 1)
+
+    visits, values = after_losses(edges.visits, edges.values)
+    node_visits = edges.node_visits + losses.sum(axis=1, keepdims=True)
+    if edges.amaf_visits is None or edges.amaf_values is None:
+        return Edges(visits, values, edges.priors, node_visits, None, None)
+    amaf = after_losses(edges.amaf_visits, edges.amaf_values)
+    return Edges(visits, values, edges.priors, node_visits, *amaf)
+
+
+def _choose(game: Game, rule: Rule, seeds: Array, tree: Tree, nodes: Array, edges: Edges) -> Array:
     """int32[B]: the edge to follow."""
-    legal, signs = legal_at(tree, at.node), tables.read(tree.signs, at.node)[:, None]
-    edges = edges_at(game, tree, at.node, at.visits, at.totals, reference)
+    legal, signs = legal_at(tree, nodes), tables.read(tree.signs, nodes)[:, None]
     scores = rule(edges)
     if tree.proofs is not None:
-        known, exact = proofs.for_mover(tables.read(tree.proofs, at.node), signs)
+        known, exact = proofs.for_mover(tables.read(tree.proofs, nodes), signs)
         scores = jnp.where(known & (jnp.abs(exact) >= 1), jnp.copysign(jnp.inf, exact), scores)
     if game.has_chance:
         by_odds = jnp.log(edges.priors) + noise.gumbel(noise.draw(seeds, -1), legal.shape[1])

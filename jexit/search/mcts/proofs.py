@@ -33,21 +33,21 @@ def for_mover(proofs: Array, signs: Array) -> tuple[Array, Array]:
     return is_known(proofs), signs * (proofs - _OFFSET)
 
 
-def back_up(game: Game, tree: Tree, path: Array, depths: Array, proofs: Array) -> Array:
-    """`tree.proofs` with the new `proofs` [B] of the last edges of `path`, and all that follows."""
-    lanes = jnp.arange(len(depths))
+def back_up(game: Game, tree: Tree, paths: Array, depths: Array, proofs: Array) -> Array:
+    """`tree.proofs` with new `proofs` [B, L] of the last edges of `paths`, and all that follows."""
 
     def go_up(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         depths, proofs, table = carry
-        entries = path[jnp.maximum(depths - 1, 0), lanes]
+        entries = paths[jnp.maximum(depths - 1, 0), *jnp.indices(depths.shape, jnp.int32)]
         nodes, edges = jnp.divmod(jnp.maximum(entries, 0), table.shape[1])
-        table = tables.add(table, nodes, proofs, edges, where=is_known(proofs))
+        # Not added, since several paths may prove one edge.
+        table = tables.raise_to(table, nodes, proofs, edges, where=is_known(proofs))
         above = _of_nodes(game, tree, nodes, tables.read(table, nodes))
         return depths - 1, jnp.where(is_known(proofs) & (depths > 1), above, 0), table
 
     assert tree.proofs is not None
     start = depths, proofs, tree.proofs
-    return repeat_while(lambda carry: is_known(carry[1]).any(), go_up, start)[2]
+    return repeat_while(lambda carry: is_known(carry[1]), go_up, start)[2]
 
 
 def worth_playing(known: Array, exact: Array, legal: Array) -> Array:
@@ -58,13 +58,13 @@ def worth_playing(known: Array, exact: Array, legal: Array) -> Array:
 
 
 def _of_nodes(game: Game, tree: Tree, nodes: Array, proofs: Array) -> Array:
-    """float32[B]: the proofs of `nodes`, given those [B, K] of their edges."""
+    """float32[B, L]: the proofs of `nodes`, given those [B, L, K] of their edges."""
     signs = tables.read(tree.signs, nodes)
-    known, exact = for_mover(proofs, signs[:, None])
-    best = jnp.where(known, exact, -1).max(axis=1)
+    known, exact = for_mover(proofs, signs[..., None])
+    best = jnp.where(known, exact, -1).max(axis=-1)
     outcomes = signs * best
     if game.has_chance and tree.priors is not None:
-        expected = (tables.read(tree.priors, nodes) * (proofs - _OFFSET)).sum(axis=1)
+        expected = (tables.read(tree.priors, nodes) * (proofs - _OFFSET)).sum(axis=-1)
         outcomes = jnp.where(signs == 0, jnp.clip(expected, -1, 1), outcomes)
-    proven = (best >= 1) | (known.sum(axis=1) == tables.read(tree.num_edges, nodes))
+    proven = (best >= 1) | (known.sum(axis=-1) == tables.read(tree.num_edges, nodes))
     return jnp.where(proven, outcomes + _OFFSET, 0)

@@ -17,18 +17,22 @@ from jexit.search.mcts.descent import edges_at, legal_at
 from jexit.search.mcts.gumbel import Halving, completed_values
 from jexit.search.mcts.rules import Edges
 from jexit.search.mcts.settings import SearchSettings
-from jexit.search.mcts.tree import Tree, root_nodes
+from jexit.search.mcts.tree import Tree, legal_edges, root_nodes
 from jexit_envs.core.game import Game, State
 
 
-def with_noise(settings: SearchSettings, key: Array, tree: Tree) -> Tree:
-    """Mix Dirichlet noise into the priors of the roots."""
-    assert tree.priors is not None and settings.root_noise is not None
-    choices, legal = _at_root(tree, tree.num_edges)[:, None], legal_at(tree, root_nodes(tree))
+def draw_noise(game: Game, settings: SearchSettings, key: Array, states: State) -> Array:
+    """float32[B, K]: Dirichlet noise over the legal edges."""
+    choices, legal = jax.vmap(game.num_legal_actions)(states)[:, None], legal_edges(game, states)
     concentration = settings.noise_concentration / jnp.maximum(choices, 1)
     # Normalised gamma variates. In logarithms, since with many moves they underflow.
     shares = jax.random.loggamma(key, concentration, legal.shape, jnp.float32)
-    shares = jax.nn.softmax(shares, where=legal)
+    return jax.nn.softmax(shares, where=legal)
+
+
+def with_noise(settings: SearchSettings, shares: Array, tree: Tree) -> Tree:
+    """Mix the noise into the priors of the roots."""
+    assert tree.priors is not None and settings.root_noise is not None
     mixed = (1 - settings.root_noise) * _at_root(tree, tree.priors) + settings.root_noise * shares
     by_player = _at_root(tree, tree.signs) != 0
     return tree._replace(priors=tables.write(tree.priors, root_nodes(tree), mixed, where=by_player))

@@ -21,13 +21,16 @@ from jexit.search.mcts.settings import SearchSettings
 from jexit.search.mcts.simulation import plant_roots, simulate
 from jexit.search.mcts.tree import ROOT, Tree, clear_unless_rooted_at, empty_tree
 from jexit.search.playouts import batch_size, is_chances_turn, sample_actions
-from jexit_envs.core.game import Game, State
+from jexit_envs.core.game import Game, State, first_positions
 from jexit_envs.diagrams import heat_maps_svg
 from jexit_envs.xla.backends import backend
+from jexit_envs.xla.batching import anywhere, folding_vmap
 from jexit_envs.xla.loops import varying_like
 from jexit_envs.xla.sharding import on_own_lanes
 
 MAX_SIMULATIONS = 2**23  # visits are counted in float32, and a reused tree adds to them
+_LEAVES = 16  # of a tree that is searched alone
+_VISITS_A_LEAF = 8  # a young tree gives fewer leaves, since most of them would be wasted
 _MEAN_SHARE = 0.5 + 2 / math.pi  # of ½ + sin over a game, so that allocating time adds none
 
 
@@ -47,6 +50,13 @@ class SearchResult(NamedTuple):
 
     def _repr_svg_(self) -> str | None:
         return heat_maps_svg(self.tree.states, ROOT, self.action_weights)
+
+
+class Limits(NamedTuple):
+    """Traced numbers under those that a search was compiled for, int32[] each."""
+
+    simulations: Array | None = None
+    nodes: Array | None = None
 
 
 def mcts(
@@ -82,6 +92,8 @@ def mcts(
       solve: back up proven wins, losses and draws. The action and its weights then leave out the
         moves that are proven worse than another.
       expansion_threshold: a position gets a node once it has more visits than this; by default 0.
+      leaves: how many of a tree are evaluated together, kept apart by virtual losses. By default
+        16 for one position with 256 simulations or more, and otherwise 1.
       root_noise: the share of the root's priors that is Dirichlet noise; by default none.
       noise_concentration: the sum of that noise's α over the legal moves; by default 10.
       extension: search this share longer if the most visited move is not the best; by default 0.
@@ -114,19 +126,24 @@ def search(
     tree: Tree | None = None,
     capacity: int | None = None,
     progress: ArrayLike | None = None,
-    budget: Array | None = None,
+    limits: Limits = Limits(),  # noqa: B008
 ) -> SearchResult:
-    """`mcts`, with its options gathered. A traced `budget` int32[] replaces `num_simulations`."""
+    """`mcts`, with its options gathered."""
     require_count("num_simulations", num_simulations, MAX_SIMULATIONS)
     if capacity is None:
         capacity = most_simulations(num_simulations, settings, progress is not None) + 1
-    return _search(game, capacity, num_simulations, key, states, settings, tree, progress, budget)
+    return _search(game, capacity, num_simulations, key, states, settings, tree, progress, limits)
 
 
 def most_simulations(num_simulations: int, settings: SearchSettings, allocated: bool) -> int:
     """What one search can come to, with its extension and, if `allocated`, in mid-game."""
     budget = math.ceil(num_simulations * 1.5 / _MEAN_SHARE) if allocated else num_simulations
     return budget + math.ceil(budget * settings.extension)
+
+
+def usual_leaves(num_simulations: int, num_lanes: int) -> int:
+    """A tree alone fills no batch, unless its search is long enough to spread over one."""
+    return _LEAVES if num_lanes == 1 and num_simulations >= _LEAVES**2 else 1
 
 
 def require_perfect_information(game: Game) -> None:
@@ -174,11 +191,14 @@ def _search(
     settings: SearchSettings,
     tree: Tree | None,
     progress: ArrayLike | None,
-    budget: Array | None,
+    limits: Limits,
 ) -> SearchResult:
     num_lanes = batch_size(game, states)
     if tree is not None:
         _check_reusable(game, tree, num_lanes, settings)
+    leaves = settings.leaves or usual_leaves(num_simulations, num_lanes)
+    if settings.leaves is None and leaves > 1 and not _takes_leaves(game, settings, leaves):
+        leaves = 1
     lanes = _Lanes(
         seeds=noise.lane_seeds(key, num_lanes),
         states=states,
@@ -187,14 +207,16 @@ def _search(
         temperature=_for_each("temperature", settings.temperature, num_lanes),
     )
 
-    def search_lanes(lanes: _Lanes, shared: tuple[Any, ...]) -> SearchResult:
-        settings, noise_key, budget = shared
+    def on_one_device(lanes: _Lanes, shared: tuple[SearchSettings, Array, Limits]) -> SearchResult:
+        settings, noise_key, limits = shared
         if len(lanes.seeds) < num_lanes:  # each device draws other noise
             noise_key = jax.random.fold_in(noise_key, lanes.seeds[0])
-        simulations = num_simulations if budget is None else budget
-        return _search_lanes(game, capacity, simulations, settings, noise_key, lanes)
+        if settings.root_noise is not None:
+            lanes = lanes._replace(noise=roots.draw_noise(game, settings, noise_key, lanes.states))
+        search_lanes = functools.partial(_search_lanes, game, capacity, num_simulations, leaves)
+        return folding_vmap(search_lanes, lanes, (settings, limits))
 
-    return on_own_lanes(search_lanes, lanes, (settings, jax.random.fold_in(key, 1), budget))
+    return on_own_lanes(on_one_device, lanes, (settings, jax.random.fold_in(key, 1), limits))
 
 
 class _Lanes(NamedTuple):
@@ -205,6 +227,7 @@ class _Lanes(NamedTuple):
     tree: Tree | None
     progress: Array | None  # float32[B]
     temperature: Array | None  # float32[B]
+    noise: Array | None = None  # float32[B, K], for the priors of the root
 
 
 def _for_each(name: str, value: ArrayLike | None, num_lanes: int) -> Array | None:
@@ -218,41 +241,43 @@ def _for_each(name: str, value: ArrayLike | None, num_lanes: int) -> Array | Non
 def _search_lanes(
     game: Game,
     capacity: int,
-    simulations: Array | int,
-    settings: SearchSettings,
-    noise_key: Array,
+    num_simulations: int,
+    leaves: int,
     lanes: _Lanes,
+    shared: tuple[SearchSettings, Limits],
 ) -> SearchResult:
-    seeds, states = lanes.seeds, lanes.states
-    _check_estimates(game, settings, states, len(seeds))
-    if lanes.tree is None:
-        start = trees_for(game, len(seeds), capacity, settings)
-    else:
-        start = clear_unless_rooted_at(lanes.tree, states)
+    seeds, states, (settings, limits) = lanes.seeds, lanes.states, shared
+    _check_estimates(game, settings, len(seeds) * leaves)
+    start = lanes.tree or trees_for(game, len(seeds), capacity, settings)
     tables.require_numbered(*start.parents.shape)
-    tree = plant_roots(game, settings, noise.draw(seeds, -2), tables.for_loop(start), states)
-    if settings.root_noise is not None:
-        tree = roots.with_noise(settings, noise_key, tree)
+    tree = tables.for_loop(start)
+    if lanes.tree is not None:
+        tree = clear_unless_rooted_at(tree, states)
+    tree = plant_roots(game, settings, noise.draw(seeds, -2), tree, states)
+    if lanes.noise is not None:
+        tree = roots.with_noise(settings, lanes.noise, tree)
 
+    simulations = num_simulations if limits.simulations is None else limits.simulations
+    room = start.parents.shape[1] if limits.nodes is None else limits.nodes
     budgets, halving = _budgets(simulations, lanes.progress), None
     if isinstance(settings.rule, Gumbel):
         edges, choices = roots.root_edges(game, tree), jax.vmap(game.num_legal_actions)(states)
         halving = Halving.of(settings.rule, noise.draw(seeds, -4), edges, choices)
-    room = start.parents.shape[1]
 
-    def simulate_once(index: Array, tree: Tree, active: Array | None) -> tuple[Tree, Array]:
+    def simulate_round(index: Array, tree: Tree, active: Array | None) -> tuple[Tree, Array]:
         at_root = halving.scores(index, budgets, roots.root_edges(game, tree)) if halving else None
-        return simulate(game, settings, room, noise.draw(seeds, index), tree, active, at_root)
+        own = noise.draw(seeds[:, None], index * leaves + jnp.arange(leaves, dtype=jnp.int32)[None])
+        return simulate(game, settings, room, own, tree, active, at_root)
 
-    tree, overflow = _run(simulate_once, settings, seeds, tree, budgets)
+    tree, overflow = _run(simulate_round, settings, seeds, tree, budgets, leaves)
     visits, means, votes = roots.root_statistics(game, states, tree)
-    actions = roots.choose(settings, lanes.temperature, noise.draw(seeds, -1), votes, means)
-    weights = votes / jnp.maximum(votes.sum(axis=1, keepdims=True), 1)
+    last = noise.draw(seeds, -1)
     if halving:
-        actions, weights, values = roots.end_halving(
-            game, halving, noise.draw(seeds, -1), states, tree
-        )
+        actions, weights, values = roots.end_halving(game, halving, last, states, tree)
         means = jnp.where((visits > 0) | is_chances_turn(game, states)[:, None], means, values)
+    else:
+        actions = roots.choose(settings, lanes.temperature, last, votes, means)
+        weights = votes / jnp.maximum(votes.sum(axis=1, keepdims=True), 1)
     best = means.max(axis=1, where=visits > 0, initial=-jnp.inf)
     floor = -jnp.inf if settings.resign_below is None else settings.resign_below
     resign = visits.any(axis=1) & (best < floor)
@@ -284,40 +309,64 @@ def _budgets(simulations: Array | int, progress: Array | None) -> Array | int:
     return jnp.maximum(jnp.round(simulations * shares), 1).astype(jnp.int32)
 
 
+class _Rounds(NamedTuple):
+    number: Array  # int32[]
+    done: Array  # int32[B]: simulations
+    ends: Array  # int32[B]: how many are wanted
+    tree: Tree
+    overflow: Array  # int32[B]
+
+
 def _run(
-    simulate_once: Callable[..., tuple[Tree, Array]],
+    simulate_round: Callable[..., tuple[Tree, Array]],
     settings: SearchSettings,
     seeds: Array,
     tree: Tree,
     budgets: Array | int,
+    leaves: int,
 ) -> tuple[Tree, Array]:
     """The trees after their simulations, and int32[B]: how many found no room."""
-    overflow = jnp.zeros(len(seeds), jnp.int32)
-    if jnp.ndim(budgets) == 0 and not settings.extension:
+    zeros = jnp.zeros(len(seeds), jnp.int32)
+    if jnp.ndim(budgets) == 0 and not settings.extension and leaves == 1:
 
         def simulate_all(index: Array, carry: tuple[Tree, Array]) -> tuple[Tree, Array]:
-            tree, full = simulate_once(index, carry[0], None)
+            tree, full = simulate_round(index, carry[0], None)
             return tree, carry[1] + full
 
-        start = varying_like((tree, overflow), seeds, settings)
-        return lax.fori_loop(0, budgets, simulate_all, start)
+        return lax.fori_loop(0, budgets, simulate_all, varying_like((tree, zeros), seeds, settings))
 
     extra = jnp.ceil(budgets * settings.extension).astype(jnp.int32)
 
-    def simulate_some(carry: tuple[Array, Array, Tree, Array]) -> tuple[Array, Array, Tree, Array]:
-        index, ends, tree, overflow = carry
-        tree, full = simulate_once(index, tree, index < ends)
+    def simulate_some(now: _Rounds) -> _Rounds:
+        ripe = jnp.clip(now.tree.root_visits.astype(jnp.int32) // _VISITS_A_LEAF, 1, leaves)
+        count, ends = jnp.minimum(ripe, now.ends - now.done), now.ends
+        active = jnp.arange(leaves)[None] < count[:, None]
+        tree, full = simulate_round(now.number, now.tree, active)
         if settings.extension:
-            ends += jnp.where((index + 1 == budgets) & roots.is_unsettled(tree), extra, 0)
-        return index + 1, ends, tree, overflow + full
+            due = (count > 0) & (now.done + count == budgets)
+            ends += jnp.where(due & roots.is_unsettled(tree), extra, 0)
+        return _Rounds(now.number + 1, now.done + count, ends, tree, now.overflow + full)
 
-    first = varying_like((jnp.int32(0), budgets + overflow, tree, overflow), seeds, settings)
-    return lax.while_loop(lambda carry: (carry[0] < carry[1]).any(), simulate_some, first)[2:]
+    first = varying_like(
+        _Rounds(jnp.int32(0), zeros, budgets + zeros, tree, zeros), seeds, settings
+    )
+    last = lax.while_loop(lambda now: anywhere(now.done < now.ends), simulate_some, first)
+    return last.tree, last.overflow
 
 
-def _check_estimates(game: Game, settings: SearchSettings, states: State, num_lanes: int) -> None:
-    logits = num_lanes, game.num_actions
-    for name, wanted in ("prior", logits), ("value", logits[:1]), ("network", (logits, logits[:1])):
+def _takes_leaves(game: Game, settings: SearchSettings, leaves: int) -> bool:
+    """Gumbel search does not, nor does a user's function that was made for one position."""
+    try:
+        _check_estimates(game, settings, leaves, "playout_policy")
+    except (TypeError, ValueError):
+        return False
+    return not isinstance(settings.rule, Gumbel)
+
+
+def _check_estimates(game: Game, settings: SearchSettings, count: int, *policies: str) -> None:
+    logits, states = (count, game.num_actions), jax.eval_shape(lambda: first_positions(game, count))
+    shapes = {"prior": logits, "value": logits[:1], "network": (logits, logits[:1])}
+    for name, wanted in (shapes | dict.fromkeys(policies, logits)).items():
         if (function := getattr(settings, name)) is not None:
             found = jax.tree.map(jnp.shape, jax.eval_shape(lambda f, s: f(s), function, states))
             if (tuple(found) if isinstance(found, list) else found) != wanted:

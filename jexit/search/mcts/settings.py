@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jexit.errors import InputError, require_between
+from jexit.errors import InputError, require_between, require_count
 from jexit.policies.interface import Network, Policy, Value, as_pytree, logits_of, shared_network
 from jexit.search.mcts.gumbel import Gumbel
 from jexit.search.mcts.rules import PUCT, UCT, Rule
@@ -35,6 +35,7 @@ class SearchSettings:
     max_playout_moves: int | None = field(default=None, metadata=STATIC)
     solve: bool = field(default=False, metadata=STATIC)
     expansion_threshold: int = field(default=0, metadata=STATIC)
+    leaves: int | None = field(default=None, metadata=STATIC)
     root_noise: ArrayLike | None = None
     noise_concentration: ArrayLike = 10.0
     extension: float = field(default=0.0, metadata=STATIC)
@@ -70,6 +71,8 @@ class SearchSettings:
         own_choice = self.temperature is not None or self.extension or self.choose_by != "visits"
         if isinstance(self.rule, Gumbel) and own_choice:
             raise InputError("Gumbel chooses its own move: no temperature, extension or choose_by")
+        if self.leaves is not None:
+            require_count("leaves", self.leaves, 1 if isinstance(self.rule, Gumbel) else 1024)
         if self.resign_below is not None:
             require_between("resign_below", self.resign_below, -(10**6), 10**6)
 

@@ -1,20 +1,21 @@
-"""One simulation in each tree of a batch: select a leaf, evaluate it, expand the tree, back up.
+"""A round of simulations: select L leaves in each of B trees, evaluate them, expand, back up.
 
-The trees here have been through `tables.for_loop`.
+The trees here have been through `tables.for_loop`. To the game and the policies, the leaves are
+one batch of B·L positions.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jexit.policies.interface import probabilities
 from jexit.search import noise
 from jexit.search.mcts import proofs, tables
 from jexit.search.mcts.back_up import add_amaf, back_up
-from jexit.search.mcts.descent import Descent, descend
+from jexit.search.mcts.descent import Paths, descend
 from jexit.search.mcts.rules import Rule, amaf_threshold
 from jexit.search.mcts.settings import SearchSettings
 from jexit.search.mcts.tree import Tree, by_edge, edge_actions, legal_edges, root_nodes
@@ -33,7 +34,7 @@ def plant_roots(
 ) -> Tree:
     """Make `states` the roots. With a value function, a new root's estimate is its first visit."""
     priors, values = _estimate(game, settings, seeds, states)
-    tree = _write_nodes(game, tree, root_nodes(tree), states, priors)
+    tree = _write_nodes(game, tree, root_nodes(tree)[:, None], states, priors)
     if values is not None:
         new = tree.root_visits == 0
         totals = jnp.where(new, values, tree.root_totals)
@@ -44,37 +45,45 @@ def plant_roots(
 def simulate(
     game: Game,
     settings: SearchSettings,
-    capacity: int,
+    capacity: Array | int,
     seeds: Array,
     tree: Tree,
     active: Array | None = None,
     at_root: Array | None = None,
 ) -> tuple[Tree, Array]:
-    """The trees after one more simulation, and bool[B]: which had no room for their new node.
+    """The trees after a simulation for each of `seeds` [B, L], and int32[B]: how many of those
+    found no room for their node among the first `capacity`.
 
-    With `active` bool[B], the other trees stay as they are. `at_root` is as in `descend`.
+    With `active` bool[B, L], only each tree's first few count. `at_root` is as in `descend`.
     """
-    max_depth = min(capacity, game.max_moves)
-    rules = settings.selection, at_root
-    descent, leaves = _select(game, rules, max_depth, noise.draw(seeds, 0), tree, active)
-    estimate = _estimate(game, settings, noise.draw(seeds, 2), leaves)
-    values, played = _evaluate(game, settings, noise.draw(seeds, 1), leaves, estimate)
+    max_depth = min(len(tree.parents) // len(seeds), game.max_moves)
+    rules, each = (settings.selection, at_root), seeds.ravel()
+    paths, leaves = _select(game, rules, max_depth, noise.draw(seeds, 0), tree, active)
+    estimate = _estimate(game, settings, noise.draw(each, 2), leaves)
+    evaluated = _evaluate(game, settings, noise.draw(each, 1), leaves, estimate)
+    (values, played), finished = _by_tree(seeds, (evaluated, jax.vmap(game.is_terminal)(leaves)))
 
-    news = jnp.ones(len(seeds), bool) if active is None else active
-    finished = jax.vmap(game.is_terminal)(leaves)
+    news = jnp.ones(seeds.shape, bool) if active is None else active
     if tree.proofs is not None:
-        tree, values, news = _prove(game, tree, descent, values, news, finished)
+        # A leaf below a proven edge has that value, and is no news.
+        earlier = materialize(tables.read(tree.proofs, *_last_edges(tree, paths)))
+        news &= ~proofs.is_known(earlier)
+        values = jnp.where(news, values, proofs.to_outcomes(game, earlier))
 
-    nodes, wanted = tree.size, news & ~finished & (descent.depth < max_depth)
+    wanted = news & ~finished & (paths.depth < max_depth)
     if settings.expansion_threshold:
-        visits = tables.read(tree.visits, *_last_edges(tree, descent))
+        visits = tables.read(tree.visits, *_last_edges(tree, paths))
         wanted &= visits >= settings.expansion_threshold
+    nodes, wanted = _new_nodes(tree, paths, wanted)
     added = materialize(wanted & (nodes < capacity))
-    tree = _expand(game, tree, descent, leaves, estimate.priors, added)
+    tree = _expand(game, tree, paths, nodes, leaves, estimate.priors, added)
 
+    if tree.proofs is not None:  # only now, or XLA would copy the tables that both steps use
+        found = jnp.where(news & finished, proofs.from_outcomes(game, values), 0)
+        tree = tree._replace(proofs=proofs.back_up(game, tree, paths.entries, paths.depth, found))
     if tree.amaf is not None and played is not None:
-        tree = tree._replace(amaf=add_amaf(tree, descent, nodes, added, played, values))
-    return back_up(tree, descent, values), wanted & ~added
+        tree = tree._replace(amaf=add_amaf(tree, paths, nodes, added, played, values))
+    return back_up(tree, paths, values), (wanted & ~added).sum(axis=1, dtype=jnp.int32)
 
 
 def _select(
@@ -84,46 +93,54 @@ def _select(
     seeds: Array,
     tree: Tree,
     active: Array | None,
-) -> tuple[Descent, State]:
-    """The paths that the `rules` choose, and the positions [B] just beyond them."""
-    go_down = functools.partial(descend, game, max_depth)
-    descent = single_kernel(go_down, *rules, seeds, tree)
+) -> tuple[Paths, State]:
+    """The paths that the `rules` choose, and the positions [B·L] just beyond them."""
+    paths = single_kernel(functools.partial(descend, game, max_depth), *rules, seeds, tree)
     if active is not None:
-        descent = descent._replace(path=jnp.where(active[None], descent.path, -1))
-    parents, edges = _last_edges(tree, descent)
-    before = materialize(jax.tree.map(lambda leaf: tables.read(leaf, parents), tree.states))
-    actions = materialize(jax.vmap(game.nth_legal_action)(before, edges).astype(jnp.int32))
-    return descent, materialize(jax.vmap(game.step)(before, actions))
+        paths = paths._replace(entries=jnp.where(active[None], paths.entries, -1))
+    parents, edges = _last_edges(tree, paths)
+    before = materialize(
+        jax.tree.map(lambda table: lax.collapse(tables.read(table, parents), 0, 2), tree.states)
+    )
+    actions = materialize(jax.vmap(game.nth_legal_action)(before, edges.ravel()).astype(jnp.int32))
+    return paths, materialize(jax.vmap(game.step)(before, actions))
 
 
-def _prove(
-    game: Game, tree: Tree, descent: Descent, values: Array, news: Array, finished: Array
-) -> tuple[Tree, Array, Array]:
-    """A `finished` leaf proves its edge. One below a proven edge has that value, and is no news."""
-    assert tree.proofs is not None
-    earlier = tables.read(tree.proofs, *_last_edges(tree, descent))
-    news &= ~proofs.is_known(earlier)
-    values = jnp.where(news, values, proofs.to_outcomes(game, earlier))
-    found = jnp.where(news & finished, proofs.from_outcomes(game, values), 0)
-    known = proofs.back_up(game, tree, descent.path, descent.depth, found)
-    return tree._replace(proofs=known), values, news
+def _new_nodes(tree: Tree, paths: Paths, wanted: Array) -> tuple[Array, Array]:
+    """The next free nodes int32[B, L], and `wanted` less the paths that repeat an earlier one."""
+    if wanted.shape[1] == 1:
+        return tree.size[:, None], wanted
+    earlier = jnp.tri(wanted.shape[1], k=-1, dtype=bool)[None]
+    wanted &= ~(earlier & (paths.last[:, :, None] == paths.last[:, None])).any(axis=2)
+    return tree.size[:, None] + (earlier & wanted[:, None]).sum(axis=2, dtype=jnp.int32), wanted
 
 
 def _expand(
-    game: Game, tree: Tree, descent: Descent, leaves: State, priors: Array | None, added: Array
+    game: Game,
+    tree: Tree,
+    paths: Paths,
+    nodes: Array,
+    leaves: State,
+    priors: Array | None,
+    added: Array,
 ) -> Tree:
-    """Give a node to each of the `leaves` that is `added` bool[B]."""
-    nodes, (parents, edges) = tree.size, _last_edges(tree, descent)
+    """Make `nodes` [B, L] of those `leaves` that are `added`."""
+    parents, edges = _last_edges(tree, paths)
     return _write_nodes(game, tree, nodes, leaves, priors, added)._replace(
-        size=nodes + added,
+        size=tree.size + added.sum(axis=1, dtype=jnp.int32),
         parents=tables.write(tree.parents, nodes, parents, where=added),
         children=tables.add(tree.children, parents, nodes, edges, where=added),
     )
 
 
-def _last_edges(tree: Tree, descent: Descent) -> tuple[Array, Array]:
-    """int32[B] twice: the node at the end of each path, and the edge that leaves it."""
-    return jnp.divmod(descent.last, tree.children.shape[1])
+def _last_edges(tree: Tree, paths: Paths) -> tuple[Array, Array]:
+    """int32[B, L] twice: the node at the end of each path, and the edge that leaves it."""
+    return jnp.divmod(paths.last, tree.children.shape[1])
+
+
+def _by_tree(like: Array, arrays: Any) -> Any:
+    """Every array [B·L, ...] with the leading axes [B, L] of `like`."""
+    return jax.tree.map(lambda array: array.reshape(*like.shape, *array.shape[1:]), arrays)
 
 
 def _estimate(game: Game, settings: SearchSettings, seeds: Array, states: State) -> _Estimate:
@@ -172,10 +189,10 @@ def _write_nodes(
     priors: Array | None,
     where: Array | None = None,
 ) -> Tree:
-    """Store what depends on the position alone, at `nodes` int32[B]."""
+    """Store what depends on the position alone, at `nodes` int32[B, L]."""
 
     def write(array: Array, values: Array) -> Array:
-        return tables.write(array, nodes, values, where=where)
+        return tables.write(array, nodes, _by_tree(nodes, values), where=where)
 
     movers = jax.vmap(game.current_player)(states)
     tree = tree._replace(

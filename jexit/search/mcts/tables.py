@@ -8,9 +8,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jexit.errors import InputError
+from jexit_envs.core.game import select
 from jexit_envs.xla.backends import backend
 
 _MAX_ROWS = 2**31 - 1  # in all lanes together, since they are numbered in int32
@@ -43,25 +44,50 @@ def for_loop(arrays: Any) -> Any:
     def flatten(array: Array) -> Array:
         if array.ndim < 2:
             return array
-        if _by_age(array.shape[1]):
-            array = array.swapaxes(0, 1)
-        return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
+        return lax.collapse(array.swapaxes(0, 1) if _by_age(array.shape[1]) else array, 0, 2)
 
     return jax.tree.map(flatten, aligned(arrays))
 
 
 def after_loop(tables: Any, like: Any) -> Any:
-    """What `for_loop` made of the arrays `like`, in their shapes again."""
+    """Each lane's first records, in the shapes of the arrays `like`."""
 
     def restore(table: Array, model: Array) -> Array:
         if model.ndim < 2:
             return table
-        num_lanes, capacity, *rest = model.shape
-        if not _by_age(capacity):
-            return table.reshape(num_lanes, len(table) // num_lanes, *rest)[:, :capacity]
-        return table.reshape(capacity, num_lanes, *rest).swapaxes(0, 1)
+        num_lanes, count, *rest = model.shape
+        if not _by_age(capacity := len(table) // num_lanes):
+            return table.reshape(num_lanes, capacity, *rest)[:, :count]
+        return table[: count * num_lanes].reshape(count, num_lanes, *rest).swapaxes(0, 1)
 
     return jax.tree.map(restore, tables, like)
+
+
+def filled(tables: Any, arrays: Any) -> Any:
+    """With `arrays` [B, n, ...] as each lane's first records, at a cost in proportion to n."""
+
+    def fill(table: Array, array: Array) -> Array:
+        if array.ndim < 2:
+            return jnp.copy(array)
+        num_lanes, count, *rest = array.shape
+        if _by_age(capacity := len(table) // num_lanes):
+            return table.at[: count * num_lanes].set(lax.collapse(array.swapaxes(0, 1), 0, 2))
+        return lax.collapse(
+            table.reshape(num_lanes, capacity, *rest).at[:, :count].set(array), 0, 2
+        )
+
+    return jax.tree.map(fill, tables, arrays)
+
+
+def emptied(tables: Any, lanes: Array) -> Any:
+    """With zeros in all records of the `lanes` bool[B]."""
+
+    def empty(table: Array) -> Array:
+        capacity = len(table) // len(lanes)
+        rows = jnp.tile(lanes, capacity) if _by_age(capacity) else jnp.repeat(lanes, capacity)
+        return select(rows, jnp.zeros_like(table), table)
+
+    return jax.tree.map(empty, tables)
 
 
 def read(table: Array, records: Array, columns: Array | None = None) -> Array:
@@ -74,7 +100,7 @@ def read(table: Array, records: Array, columns: Array | None = None) -> Array:
 
 
 def write(table: Array, records: Array, values: Array, *, where: Array | None = None) -> Array:
-    """Replace one record int32[B] with `values` [B, ...], in all lanes or those `where`."""
+    """Replace `records` int32[B, ...] with `values`: all of them, or those that are `where`."""
     rows = _rows(table, records)
     rows = rows if where is None else jnp.where(where, rows, len(table))
     return table.at[rows].set(values.astype(table.dtype), **_DROPPING)
@@ -84,6 +110,24 @@ def add(
     table: Array, records: Array, amounts: Array, columns: Array | None = None, *, where: Array
 ) -> Array:
     """Add `amounts` to what `read` would give, in those of `records` that are `where`."""
+    place, amounts, mode = _scattered(table, records, amounts, columns, where)
+    return place.add(amounts, **mode).reshape(table.shape)
+
+
+def raise_to(table: Array, records: Array, floors: Array, columns: Array, *, where: Array) -> Array:
+    """Like `add`, but an entry becomes the larger of itself and its floor. None is negative."""
+    place, floors, mode = _scattered(table, records, floors, columns, where)
+    return place.max(floors, **mode).reshape(table.shape)
+
+
+def _scattered(
+    table: Array, records: Array, amounts: Array, columns: Array | None, where: Array
+) -> tuple[Any, Array, dict[str, Any]]:
+    if records.size == 1:  # XLA makes that a slice and an update, and copies the table between them
+        records, amounts, columns = jax.tree.map(
+            lambda x: x.repeat(2, 1), (records, amounts, columns)
+        )
+        where = jnp.concatenate([where, jnp.zeros_like(where)], axis=1)
     rows, amounts, mode = _rows(table, records), amounts.astype(table.dtype), _IN_BOUNDS
     if columns is not None and not backend().scatters_entries:
         amounts, columns = jnp.where(_hot(table, columns), amounts[..., None], 0), None
@@ -92,7 +136,7 @@ def add(
     else:
         amounts = jnp.where(where[..., None] if amounts.ndim > where.ndim else where, amounts, 0)
     indexed, places = _places(table, rows, columns)
-    return indexed.at[places].add(amounts, **mode).reshape(table.shape)
+    return indexed.at[places], amounts, mode
 
 
 def _by_age(capacity: int) -> bool:

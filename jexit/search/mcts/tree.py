@@ -9,6 +9,8 @@ from jax import Array, lax
 
 from jexit.search.mcts import tables
 from jexit_envs.core.game import Game, State, select
+from jexit_envs.xla.backends import backend
+from jexit_envs.xla.loops import repeat_while, varying_like
 from jexit_envs.xla.sharding import on_own_lanes
 
 ROOT = 0
@@ -116,11 +118,23 @@ def by_edge(game: Game, states: State, by_action: Array) -> Array:
 
 
 def clear_unless_rooted_at(tree: Tree, states: State) -> Tree:
-    """Empty the trees whose root is another position, such as those of a game that has ended."""
-    equal = jax.tree.map(lambda a, b: (a == b).reshape(len(a), -1).all(1), tree.root_states, states)
-    same = functools.reduce(jnp.logical_and, jax.tree.leaves(equal))
-    cleared = select(same, tree, jax.tree.map(jnp.zeros_like, tree))
-    return cleared._replace(size=jnp.maximum(cleared.size, 1))
+    """Empty the trees whose root is another position, such as those of a game that has ended.
+
+    The trees have been through `tables.for_loop`.
+    """
+    roots = jax.tree.map(lambda table: tables.read(table, root_nodes(tree)), tree.states)
+    equal = jax.tree.map(lambda a, b: (a == b).reshape(len(a), -1).all(1), roots, states)
+    moved = ~functools.reduce(jnp.logical_and, jax.tree.leaves(equal))
+
+    def clear(tree: Tree) -> Tree:
+        cleared = tables.emptied(tree, moved)
+        return cleared._replace(size=jnp.maximum(cleared.size, 1))
+
+    if backend().accelerated:
+        return clear(tree)
+    # A loop of one round or none, which unlike a `cond` leaves the tables in place.
+    start = varying_like(tree, states)
+    return repeat_while(lambda tree: moved & (tree.root_visits > 0), clear, start)
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -199,3 +199,48 @@ def test_values_thresholds_and_time_allocation(weight, threshold, timed):
     assert_same(result, roots)
     assert not result.overflow.any()
     assert 0 < extended < len(roots) or not timed
+
+
+def round_with_virtual_losses(root, count):
+    """All the paths are chosen before any is backed up."""
+    pending, paths = defaultdict(int), []
+
+    def score(node, action):
+        (visits, value), lost = node.edge(action), pending[node, action]
+        if not visits:
+            value = node.mean(node.mover)
+        value = (visits * value - lost) / (visits + lost) if lost else value
+        total = node.visits + sum(pending[node, other] for other in range(4))
+        return value + math.sqrt(2 * math.log(max(total, 1)) / max(visits + lost, 1))
+
+    for _ in range(count):
+        path = [root]
+        while path[-1] is root or (path[-1].visits and GAME.moves(path[-1].position)):
+            node, moves = path[-1], GAME.moves(path[-1].position)
+            scores = [score(node, a) - TIE_BREAK * rank for rank, a in enumerate(moves)]
+            action = list(moves)[np.argmax(scores)]
+            pending[node, action] += 1
+            path.append(node.children.setdefault(action, Node(moves[action])))
+        paths.append(path)
+    for path in paths:
+        leaf = path[-1].position
+        outcomes = GAME.table[2][leaf] * np.array([1, -1])
+        for node in path:
+            node.visits += 1
+            node.totals += by_player(leaf, ESTIMATES[leaf]) if GAME.moves(leaf) else outcomes
+
+
+def test_several_leaves_at_a_time():
+    options = {"rule": FirstOfEquals(jexit.UCT()), "value": estimate}
+    result = jexit.mcts(GAME, jax.random.key(0), ROOTS, 90, leaves=6, **options)
+    roots = [Node(position) for position in ROOTS]
+    for root in roots:
+        root.visits, root.totals = 1, by_player(root.position, float(ESTIMATES[root.position]))
+        while left := 91 - root.visits:
+            round_with_virtual_losses(root, min(max(root.visits // 8, 1), 6, left))
+    assert_same(result, roots)
+
+    def nodes(node):
+        return bool(GAME.moves(node.position)) + sum(map(nodes, node.children.values()))
+
+    assert result.tree.size.tolist() == list(map(nodes, roots))
