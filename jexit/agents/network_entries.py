@@ -16,7 +16,7 @@ from jexit.options import Options, option
 from jexit.policies.interface import Policy
 from jexit.policies.models import bind, bind_network, init_variables
 from jexit.policies.networks.dense import DenseNet
-from jexit.search.mcts.rules import PUCT
+from jexit.search.mcts.rules import guided_rule
 from jexit_envs import Game
 
 _STORED = np.dtype("<f2")  # half the bytes, at no loss of strength that a match can show
@@ -29,6 +29,8 @@ class StoredNetwork(Options):
     tuples: int = option(2, "Likewise.", 0, 64)
     exploration: float = option(2.5, "The constant of PUCT.", 0, 1000)
     solve: bool = option(False, "Back up proven outcomes.")
+    playout_weight: float = option(0.0, "Of a uniform play-out, against the value.", 0, 1)
+    amaf: bool = option(False, "Blend in the play-outs' all-moves-as-first statistics.")
 
 
 def network_entry(module: DenseNet, search: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,8 +57,12 @@ def read_network(game: Game, entry: Any) -> tuple[Policy, dict[str, Any]]:
         raise InputError(f"the weights {name!r} are {'missing' if name in wanted else 'unknown'}")
     arrays = {name: _array(name, weights[name], leaf.shape) for name, leaf in wanted.items()}
     variables = {"params": unflatten_dict(arrays, sep="/")}
-    search = {"rule": PUCT(stored.exploration), "network": bind_network(game, module, variables)}
-    return bind(game, module, variables), search | {"solve": stored.solve}
+    return bind(game, module, variables), {
+        "rule": guided_rule(stored.exploration, stored.amaf),
+        "network": bind_network(game, module, variables),
+        "playout_weight": stored.playout_weight,
+        "solve": stored.solve,
+    }
 
 
 def _array(name: str, text: Any, shape: tuple[int, ...]) -> jax.Array:

@@ -18,6 +18,7 @@ from jexit.learning.rows import flat, take
 from jexit.policies.networks.flax_modules import Variables
 from jexit_envs.core.game import select
 from jexit_envs.xla.backends import backend
+from jexit_envs.xla.loops import repeat_while
 
 # The fields of the batches that losses and weights get.
 KNOWN = tuple(name for name in Experience._fields[2:] if name not in ("players", "game_numbers"))
@@ -121,9 +122,11 @@ def _stored(buffers: replay.Replay, samples: Experience, own: Array, ended: Arra
     if backend().accelerated:
         return store(buffers, flat(samples), (own & ended[None, :, None]).reshape(2, -1))
     # Few games end in a step, and a CPU would copy the records of all the others.
-    lanes = jnp.flatnonzero(ended, size=len(ended))
+    lanes, count = jnp.flatnonzero(ended, size=len(ended)), ended.sum()
 
-    def store_one(index: Array, buffers: replay.Replay) -> replay.Replay:
-        return store(buffers, take(samples, lanes[index]), own[:, lanes[index]])
+    def store_one(carry: tuple[Array, replay.Replay]) -> tuple[Array, replay.Replay]:
+        index, buffers = carry
+        valid = own[:, lanes[index]] & (index < count)  # under vmap, another run may have more
+        return index + 1, store(buffers, take(samples, lanes[index]), valid)
 
-    return lax.fori_loop(0, ended.sum(), store_one, buffers)
+    return repeat_while(lambda carry: carry[0] < count, store_one, (jnp.int32(0), buffers))[1]

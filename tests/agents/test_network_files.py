@@ -18,7 +18,7 @@ def test_a_stored_file_is_its_runs_agent_to_three_digits(tmp_path):
     run.export(tmp_path / "again.json")
     files = STORED / "network.json", tmp_path / "again.json"
     sample, again = (json.loads(path.read_bytes()) for path in files)
-    assert sample["network"] == again["network"]
+    assert sample["network"].items() <= again["network"].items()
     read = jexit.make_agent(HEX, str(STORED / "network.json"))
     assert (read.rule, read.solve) == (run.agent().rule, True)
     for ours, theirs in zip(read.network(states), run.agent().network(states), strict=True):

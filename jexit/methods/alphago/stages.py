@@ -91,9 +91,8 @@ class Pipeline:
             seeds: Array, states: State, moves: Array, waiting: Array
         ) -> tuple[Array, Array]:
             own = jax.random.fold_in(key, moves.max() + 1)
-            found = mcts(
-                self.game, own, states, config.simulations, temperature=config.expert_temperature
-            )
+            options: dict[str, Any] = {"temperature": config.expert_temperature, "leaves": 1}
+            found = mcts(self.game, own, states, config.simulations, **options)
             return found.action, waiting
 
         episodes, ends = play_episodes(self.game, key, choose, self._whole_games)

@@ -28,6 +28,7 @@ class AlphaZeroConfig(ReplayOptions, SelfPlayOptions, NetworkOptions, TrainConfi
     gumbel_by: Literal["jexit", "mctx"] = option("jexit", "Whose Gumbel search.", before="mctx")
     considered: int = option(16, "With gumbel, the moves that the root draws.", 1, 2**16, before=16)
     solve: bool = option(False, "Let the search prove wins, losses and draws.", before=False)
+    sensible: bool = option(False, "Keep self-play to the game's `playout_rules`.", before=False)
     random_share: float = option(
         0.0, "The share of random moves among the first `temperature_moves`.", 0, 1, before=0.0
     )
@@ -82,7 +83,7 @@ class AlphaZeroConfig(ReplayOptions, SelfPlayOptions, NetworkOptions, TrainConfi
         used = {
             ("root_noise", "noise_concentration", "temperature"): expert == "puct",
             ("gumbel_by", "considered"): expert == "gumbel",
-            ("temperature_moves", "random_share"): ours,
+            ("temperature_moves", "random_share", "sensible"): ours,
             ("network",): network is not None,
             ("width", "tuples"): network == "dense",
             ("channels",): network == "resnet",

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import mctx
 import optax
 from jax import Array
+from jax.tree_util import Partial
 
 from jexit.learning.apprentices import Apprentices, NetworkForm
 from jexit.learning.buffers import KNOWN, Buffers
@@ -37,7 +38,7 @@ from jexit.search.mcts.gumbel import Gumbel
 from jexit.search.mcts.mctx_bridge import MctxBridge
 from jexit.search.mcts.rules import PUCT
 from jexit.search.mcts.search import mcts
-from jexit_envs.core.game import Game
+from jexit_envs.core.game import Game, State
 
 
 class AlphaZero(SelfPlayTrainer):
@@ -116,6 +117,8 @@ class AlphaZero(SelfPlayTrainer):
         if config.expert == "gumbel" and config.gumbel_by == "mctx":
             return self._by_mctx(key, MctxBridge(game, options["network"]), state)
         opening = self._devices.own(state.records.lengths) < config.temperature_moves
+        if config.sensible and game.playout_rules is not game:
+            options["network"] = Partial(functools.partial(_sensible, game), options["network"])
         if config.expert == "gumbel":  # its own noise varies the games
             options["rule"] = Gumbel(config.considered, below=options["rule"])
         else:
@@ -124,7 +127,8 @@ class AlphaZero(SelfPlayTrainer):
                 "noise_concentration": config.noise_concentration,
                 "temperature": jnp.where(opening, config.temperature, 0),
             }
-        found = mcts(game, key, state.positions, config.simulations, tree=state.trees, **options)
+        options |= {"tree": state.trees, "leaves": 1}
+        found = mcts(game, key, state.positions, config.simulations, **options)
         chosen = jax.nn.one_hot(found.action, game.num_actions, dtype=jnp.float32)
         legal = jax.vmap(game.legal_action_mask)(state.positions)
         share = jnp.where(opening, config.random_share, 0)[:, None]
@@ -142,6 +146,12 @@ class AlphaZero(SelfPlayTrainer):
             max_num_considered_actions=self.config.considered,
         )
         return Advice.of_mctx(self.game, found)
+
+
+def _sensible(game: Game, network: Network, states: State) -> tuple[Array, Array]:
+    logits, values = network(states)
+    allowed = jax.vmap(game.playout_rules.legal_action_mask)(states)
+    return jnp.where(allowed, logits, -jnp.inf), values
 
 
 def _usual_module(game: Game, config: AlphaZeroConfig) -> Module:

@@ -48,7 +48,7 @@ def random_positions(game: Game, key: Array, count: int) -> State:
 
 def judge(game: Game, key: Array, states: State, simulations: int, rule: Rule) -> Judged:
     """A position is worth the mean outcome of its most visited move, or its result if finished."""
-    found = mcts(game, key, states, simulations, rule=rule)
+    found = mcts(game, key, states, simulations, rule=rule, leaves=1)
     best = jnp.take_along_axis(found.q_values, found.action[:, None], axis=1)[:, 0]
     playable = jax.vmap(game.playout_rules.legal_action_mask)(states)
     favourites = jnp.where(playable, found.visit_counts, -1).argmax(axis=1)
