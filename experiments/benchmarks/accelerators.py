@@ -7,6 +7,7 @@ docs/scaling.md says what to install. Nothing is run, so nothing is timed.
 """
 
 import argparse
+import functools
 import os
 import socket
 import sys
@@ -33,7 +34,7 @@ QUICK = "grave:connect_four", "exit:connect_four", "exit-oos:leduc_poker"
 ALL = (
     *QUICK,
     *("uct:hex_7", "guided:breakthrough", "alphazero:english_draughts", "minutes:hex_7"),
-    *("alphago:connect_four", "balance:go_5"),
+    *("alphago:connect_four", "balance:go_5", "default:hex_7", "seeds:connect_four"),
 )
 _TPU_SETTINGS = {
     "TPU_SKIP_MDS_QUERY": "1",  # or libtpu looks for a cloud host
@@ -91,9 +92,15 @@ def large_job(kind: str, game: Game) -> Job:
         return move_of(jexit.make_agent(game, name, nodes // 2), LANES)
     replay = {"simulations": nodes // 2, "buffer_size": positions // 2}
     replay["max_game_moves"] = min(nodes, 768 * 128)  # whole tiles of a TPU compile sooner
+    if kind == "seeds":  # the default step, for two seeds
+        step, (state,) = large_job("default", game)
+        return jax.vmap(step), (
+            jax.eval_shape(jax.vmap(lambda _, x: x, (0, None)), jnp.ones(2), state),
+        )
     recipe = jexit.AlphaZeroConfig.for_minutes(game, 10, 1, True)
     trainers: dict[str, tuple[Any, Any, dict[str, Any]]] = {
         "exit": (jexit.ExIt, jexit.ExItConfig, replay | {"wed": True, "per": True}),
+        "default": (jexit.ExIt, functools.partial(jexit.ExItConfig.for_game, game.id), replay),
         "alphazero": (jexit.AlphaZero, jexit.AlphaZeroConfig, replay),
         "minutes": (jexit.AlphaZero, jexit.AlphaZeroConfig, recipe | replay),
         "alphago": (
@@ -109,7 +116,7 @@ def large_job(kind: str, game: Game) -> Job:
         ),
     }
     if kind not in trainers:
-        sys.exit(f"no job {kind!r}: choose from uct, grave, guided, {', '.join(trainers)}")
+        sys.exit(f"no job {kind!r}: choose from uct, grave, guided, seeds, {', '.join(trainers)}")
     method, config, options = trainers[kind]
     return step_of(method, config, game, **options)
 
