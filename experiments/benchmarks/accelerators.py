@@ -34,7 +34,13 @@ QUICK = "grave:connect_four", "exit:connect_four", "exit-oos:leduc_poker"
 ALL = (
     *QUICK,
     *("uct:hex_7", "guided:breakthrough", "alphazero:english_draughts", "minutes:hex_7"),
-    *("alphago:connect_four", "balance:go_5", "default:hex_7", "seeds:connect_four"),
+    *(
+        "alphago:connect_four",
+        "balance:go_5",
+        "uct:yavalath",
+        "default:hex_7",
+        "seeds:connect_four",
+    ),
 )
 _TPU_SETTINGS = {
     "TPU_SKIP_MDS_QUERY": "1",  # or libtpu looks for a cloud host

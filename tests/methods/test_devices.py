@@ -31,6 +31,7 @@ EXTRAS = {"wed": True, "per": True, "cee": True, "buffer_size": 40}
 DENSE = {"network": "dense", "width": 8, "muon_rate": 0.01, "recency": 4, "solve": True}
 CASES = {
     "exit": ("exit", "hex_3", EXTRAS),
+    "exit by default": ("exit", "hex_3", {"preset": "strong"}),
     "exit with a network": ("exit", "hex_3", NETWORK | {"policy": "resnet"}),
     "alphazero": ("alphazero", "hex_3", NETWORK | EXTRAS | {"tspg": True}),
     "alphazero with gumbel": ("alphazero", "hex_3", NETWORK | {"expert": "gumbel"} | DENSE),
@@ -46,7 +47,8 @@ CASES = {
 
 def build(case, game=None, **keywords):
     name, own_game, options = CASES[case]
-    config = CONFIGS[name](**SMALL | options)
+    given, kind = SMALL | options, CONFIGS[name]
+    config = kind.for_game(own_game, **given) if "preset" in options else kind(**given)
     return trainer_class(name)(jexit.make(game or own_game), config, **keywords)
 
 

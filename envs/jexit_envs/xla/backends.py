@@ -21,6 +21,8 @@ class Backend(NamedTuple):
     scatters_entries: bool = True
     # A TPU takes minutes to compile a reshape that cuts through its tiles of this many rows.
     row_alignment: int = 1
+    # A TPU writes rows of half a tile in one layout and reads them in another, with a copy between.
+    awkward_width: int | None = None
     # How often a search holds its trees: as they came, re-rooted, and on a TPU in other layouts.
     table_copies: int = 2
     # The type in which the matrix units multiply. Older GPUs have no bfloat16.
@@ -37,6 +39,7 @@ _BACKENDS = {
         levels_at_once=1,
         scatters_entries=False,
         row_alignment=128,
+        awkward_width=64,
         table_copies=4,
         product_type=jnp.bfloat16,
     ),

@@ -53,7 +53,8 @@ class Tree(NamedTuple):
 
 def edges_per_node(game: Game) -> int:
     """K: room for every legal action, rounded up to whole SIMD vectors."""
-    return -(-game.max_legal_actions // 8) * 8
+    width = -(-game.max_legal_actions // 8) * 8
+    return width + 8 * (width == backend().awkward_width)
 
 
 def empty_tree(
