@@ -12,6 +12,18 @@ from jax import Array
 
 from jexit.cli.speed import Timing, time_calls
 
+OPEN_SPIEL = {
+    "amazons": "amazons",
+    "breakthrough": "breakthrough",
+    "connect_four": "connect_four",
+    "english_draughts": "checkers",
+    "go_5": "go(board_size=5,komi=3.5)",
+    "gomoku": "gomoku",
+    "hex_7": "hex(board_size=7)",
+    "hex_11": "hex(board_size=11)",
+    "reversi": "othello",
+}
+
 
 def time_open_spiel(name: str, simulations: int, seconds: float) -> Timing:
     """The C++ MCTSBot from the first position: UCT, one random play-out a simulation."""

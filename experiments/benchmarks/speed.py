@@ -27,17 +27,6 @@ from jexit_envs.core.game import first_positions
 
 LANES, SIMULATIONS, SECONDS = 64, 800, 1.0
 PGX = {"connect_four": "connect_four", "hex_11": "hex", "reversi": "othello"}
-OPEN_SPIEL = {
-    "amazons": "amazons",
-    "breakthrough": "breakthrough",
-    "connect_four": "connect_four",
-    "english_draughts": "checkers",
-    "go_5": "go(board_size=5,komi=3.5)",
-    "gomoku": "gomoku",
-    "hex_7": "hex(board_size=7)",
-    "hex_11": "hex(board_size=11)",
-    "reversi": "othello",
-}
 GUIDES = Path(__file__).with_name("guided")  # fixed, so that checkouts can be compared
 _CORES = "JEXIT_BENCHMARK_CORES"  # those that the process had before it kept to one
 
@@ -63,8 +52,8 @@ def search() -> Iterator[Row]:
             continue
         ours = speed.time_search(game, LANES, SIMULATIONS, SECONDS)
         start = name, f"{ours.compile_seconds:.1f} s"
-        if name in OPEN_SPIEL:
-            peer = peers.time_open_spiel(OPEN_SPIEL[name], SIMULATIONS, SECONDS)
+        if name in peers.OPEN_SPIEL:
+            peer = peers.time_open_spiel(peers.OPEN_SPIEL[name], SIMULATIONS, SECONDS)
             yield *start, *compared(ours, peer), "OpenSpiel C++"
         else:
             yield *start, f"{ours.per_second:,.0f}", "", "", ""
