@@ -42,6 +42,7 @@ def sizes_of(agent: Agent, lanes: int) -> Sizes:
         require_room([thinker], 4 * lanes)  # for two desks, and two agents' own trees
     except InputError:
         return as_it_is
-    keeper = replace(agent, num_simulations=min(1 << (budget - 1).bit_length(), room))
+    step = max(1 << budget.bit_length() >> 3, _FEW)  # so that near budgets share its small programs
+    keeper = replace(agent, num_simulations=min(budget + -budget % step, room))
     limits = {"simulations": np.int32(budget), "nodes": np.int32(agent.capacity)}
     return Sizes(keeper, thinker, limits)
