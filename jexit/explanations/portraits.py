@@ -113,8 +113,8 @@ def pattern_text(game: BoardGame, pattern: Pattern, mover: int | None = None) ->
 def captioned(pictures: Sequence[str], captions: Sequence[Sequence[str]]) -> list[str]:
     """Each picture with its paragraphs beside it, all starting in one column."""
     indent = 3 + max(len(line) for picture in pictures for line in picture.splitlines())
-    width = max(COLUMNS - indent, 40)
-    texts = ("\n".join(textwrap.fill(each, width) for each in caption) for caption in captions)
+    wrapper = textwrap.TextWrapper(max(COLUMNS - indent, 40), break_on_hyphens=False)
+    texts = ("\n".join(map(wrapper.fill, caption)) for caption in captions)
     return [side_by_side(*both, indent) for both in zip(pictures, texts, strict=True)]
 
 

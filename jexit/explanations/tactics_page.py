@@ -35,8 +35,8 @@ class Tactics(Findings):
         heading, *lines = self._summary()
         yield html.section(heading, " ".join(lines), "", wide=True)
         legend = (
-            f"{pattern_pictures.LEGEND} Under it is a position that the agent met, where dark "
-            "started and the bright cells are those that the pattern looks at."
+            f"{pattern_pictures.LEGEND} Under it is a position that the agent met, where x is "
+            "dark, o is light, and the bright cells are those that the pattern looks at."
         )
         deck = html.deck(map(self._card, self.patterns))
         yield html.section("Each tactic", legend, deck, wide=True)
@@ -45,8 +45,9 @@ class Tactics(Findings):
         count = len(self.patterns)
         return [
             f"{count} {'tactic that stands' if count == 1 else 'tactics that stand'} for the agent",
-            f"With no search they play its move in {self.agreement:.0%} of {self.num_positions:,} "
-            f"positions that had no part in choosing them; random play does in {self.chance:.0%}.",
+            f"Their agreement with it is {self.agreement:.0%}: with no search, they play its move "
+            f"in that share of {self.num_positions:,} positions that had no part in choosing them. "
+            f"That of random play is {self.chance:.0%}.",
             f"Against random play they score {_score(self.against_random)}, and the agent "
             f"{_score(self.agent_against_random)}.",
             f"Against the agent they score {_score(self.against_agent)}. Intervals are of 95%.",

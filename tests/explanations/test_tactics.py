@@ -72,7 +72,7 @@ def test_the_tactics_of_a_users_game_are_the_agents_and_play(saved):
     assert score > 0.7 and score == pytest.approx(found.against_random.win_rate, abs=0.06)
     assert found.agreement > 2 * found.chance
     assert found._repr_html_().count("<svg") == 8
-    assert f"{found.agreement:.0%} of {found.num_positions:,} positions" in repr(found)
+    assert f"Their agreement with it is {found.agreement:.0%}" in repr(found)
 
 
 @pytest.mark.slow
