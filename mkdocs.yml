@@ -55,7 +55,7 @@ nav:
       - Compare over games and seeds: studies.md
       - Learn from others: transfer.md
       - Sweep options and seeds: sweeps.md
-      - Take data out: data.md
+      - Data, out and in: data.md
       - Play outside opponents: opponents.md
   - Games and search:
       - Gallery: gallery.md

@@ -22,7 +22,7 @@ from jexit_envs import Game
 
 def import_game(source: str, name: str) -> Game:
     """`name` is a game, a class of games, or a function of no arguments that makes one."""
-    found = _member(source, name, "game", _is_game)
+    found = import_member(source, name, "game", _is_game)
     if callable(found) and not isinstance(found, Game):
         with _as_one_line(f"cannot make a game by {name}() of {source}"):
             found = found()
@@ -49,7 +49,9 @@ def import_network(source: str, name: str, game: Game, seed: int) -> Any:
     def is_network(value: Any) -> bool:
         return issubclass(value, Module) if isinstance(value, type) else isinstance(value, Module)
 
-    found = _member(source, name, "Flax module", is_network, sys.modules.get(type(game).__module__))
+    found = import_member(
+        source, name, "Flax module", is_network, sys.modules.get(type(game).__module__)
+    )
     if callable(found) and not isinstance(found, Module):
         problem = f"cannot make a module by {name} of {source}, which may take `game` and `rngs`"
         with _as_one_line(problem):
@@ -63,7 +65,7 @@ def import_network(source: str, name: str, game: Game, seed: int) -> Any:
     return found
 
 
-def _member(
+def import_member(
     source: str, name: str, kind: str, is_kind: Callable[[Any], bool], known: Any = None
 ) -> Any:
     """`known` is a Python module that this command has run already, and must not run again."""

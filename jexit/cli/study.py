@@ -91,9 +91,9 @@ def _with_own_code(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def _function(name: Any) -> Any:
-    from jexit.cli.own_code import _member
+    from jexit.cli.own_code import import_member
 
     source, _, member = str(name).rpartition(":")
     if not source:
         raise InputError(f"name code of your own as FILE.py:NAME or MODULE:NAME, not {name!r}")
-    return _member(source, member, "function", callable)
+    return import_member(source, member, "function", callable)

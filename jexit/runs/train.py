@@ -167,9 +167,6 @@ def planned_trainer(
     return trainer, sources
 
 
-_planned = planned_trainer  # as studies/recipes.py imports it
-
-
 def _own_trainer(own: Any, chosen: dict[str, Any], options: dict[str, Any]) -> Trainer:
     trainer = adopt(own, **options)
     for name, value in chosen.items():

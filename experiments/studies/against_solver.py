@@ -1,11 +1,13 @@
-"""Check proofs and reviews of Connect Four against the solver BitBully.
+"""Check proofs and reviews of Connect Four against the solver BitBully, from `pip install bitbully`.
 
-python tests/analysis/against_solver.py AGENT SIMULATIONS GAMES SEED, after `pip install bitbully`
+python -m experiments.studies.against_solver AGENT SIMULATIONS GAMES SEED
 """
 
 import random
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from typing import Any
 
 import bitbully
 
@@ -18,13 +20,14 @@ OPENING = 4  # random moves
 NEAR = 10  # moves from a blunder to the end of its game
 
 
-def planted_game(choices):
+def planted_game(choices: random.Random) -> tuple[list[str], list[dict[str, int]], int]:
     """Perfect play but for the opening, and for one random move that worsens the outcome.
 
     Returns the moves, the outcome of each column before each, and the blunder's number.
     """
     while True:
-        board, moves, truths, blunder = bitbully.Board(), [], [], choices.randint(7, 30)
+        board, blunder = bitbully.Board(), choices.randint(7, 30)
+        moves, truths = list[str](), list[dict[str, int]]()
         while not board.is_game_over():
             scores = SOLVER.score_all_moves(board)
             truth = {column: (score > 0) - (score < 0) for column, score in scores.items()}
@@ -42,10 +45,12 @@ def planted_game(choices):
             return moves, truths, blunder
 
 
-def tally(agent, moves, truths, blunder):
+def tally(
+    agent: Any, moves: list[str], truths: list[dict[str, int]], blunder: int
+) -> Iterator[tuple[str, bool]]:
     """For each claim, whether it holds."""
     actions = parse_moves(GAME, " ".join(moves))[0]
-    review = jexit.analyse(agent, record=actions)
+    review: Any = jexit.analyse(agent, record=actions)
     for verdict, truth in zip(review.moves, truths, strict=True):
         found, best = verdict.before, max(truth.values())
         yield "positions proven", found.proven is not None
