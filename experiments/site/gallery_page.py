@@ -69,7 +69,8 @@ def picture(game: Game) -> str:
 def learnt() -> str:
     """For the README: a policy's moves in Hex, and the patterns behind the likeliest."""
     game: Any = make("hex_7")
-    found: Any = jexit.explain(game, "pretrained", "d4 c5 c4 e3 e2 d3").position
+    explanation: Any = jexit.explain(game, "pretrained", "d4 c5 c4 e3 e2 d3")
+    found = explanation.position
     reasons = [share.pattern for share in found.shares if share.weight > 0][:2]
     boards = [
         match_svg(game, found.state, found.action, instance)

@@ -1,4 +1,4 @@
-"""Check proofs and reviews of Connect Four against the solver BitBully, from `pip install bitbully`.
+"""Check proofs and reviews of Connect Four against a solver, from `pip install bitbully`.
 
 python -m experiments.studies.against_solver AGENT SIMULATIONS GAMES SEED
 """

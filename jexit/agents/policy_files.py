@@ -138,7 +138,8 @@ def _read_patterns(
 def pretrained_files(game: Game) -> list[Path]:
     """Those of its patterns and of its network, if it has them. The last is the stronger agent."""
     if not (found := _shipped(game)):
-        having = ", ".join(name for name in games() if _shipped(make(name)))
+        known = sorted({*games(), *(path.stem for path in PRETRAINED.glob("*.json"))})
+        having = ", ".join(name for name in known if _shipped(make(name)))
         raise InputError(f"{game.id} has no pretrained policy; these have: {having}")
     return found
 

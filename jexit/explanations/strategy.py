@@ -35,7 +35,9 @@ class Strategy(list[Row]):
 
         def line(cells: list[str]) -> str:
             sides = [str.ljust] * 2 + [str.rjust] * (len(cells) - 2)
-            return "  ".join(pad(*cell) for pad, *cell in zip(sides, cells, widths, strict=True))
+            return "  ".join(
+                pad(cell, n) for pad, cell, n in zip(sides, cells, widths, strict=True)
+            )
 
         return "\n".join(
             [f"The whole strategy. {_CAPTION}", *(line(row).rstrip() for row in table)]

@@ -86,12 +86,16 @@ def find_tactics(game: BoardGame, agent: Entrant, count: int, seed: int, bar: Ba
         others = tactics | {pattern: 0.0}
         without, active = _odds(tested, others), tested.active(pattern)
         tells = tested.by_position(active) % tested.counts > 0
-        played = active[tested.chosen], tested.by_position(without * active)
+        played, played_without = (
+            float(each[tells].sum() / max(tells.sum(), 1))
+            for each in (active[tested.chosen], tested.by_position(without * active))
+        )
         return Tactic(
             pattern,
             tactics[pattern],
             float(tells.mean()),
-            *(float(each[tells].sum() / max(tells.sum(), 1)) for each in played),
+            played,
+            played_without,
             agreement=float((whole - without)[tested.chosen].mean()),
             score=score - sparring.score(others, sparring_seed),
             example=_example(studied, tactics, pattern, watched, rows[~unseen]),

@@ -22,7 +22,7 @@ _GAMES_A_ROUND, _MOST_ROUNDS = 32, 32
 _ENOUGH_POSITIONS, _MOST_MOVES = 8_000, 300_000  # legal moves, each of which takes 300 bytes
 # Games take turns at these: how often each seat plays at random in place of the agent's choice.
 # Good play alone would hardly ever leave a win to take, and bad play alone no threat to answer.
-_SLIPS = np.float32([(0.1, 0.1), (0.1, 0.9), (0.9, 0.1), (0.3, 0.3)])
+_SLIPS = np.array([(0.1, 0.1), (0.1, 0.9), (0.9, 0.1), (0.3, 0.3)], np.float32)
 
 
 class Watched(NamedTuple):

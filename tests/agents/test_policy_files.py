@@ -94,7 +94,8 @@ def test_wrong_games_names_and_sizes_are_refused(tmp_path, refused):
 
 
 def test_every_board_game_has_a_pretrained_file_and_all_are_small():
-    assert {pretrained_files(jexit.make(name))[0].stem for name in BOARD_IDS} == set(SHIPPED)
+    names = [*BOARD_IDS, "go_9"]
+    assert {pretrained_files(jexit.make(name))[0].stem for name in names} == set(SHIPPED)
     assert sum(path.stat().st_size for path in PRETRAINED.rglob("*.json")) < 10**7
 
 

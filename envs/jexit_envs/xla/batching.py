@@ -21,19 +21,18 @@ def folding_vmap(function: Callable[[Any, Any], Any], lanes: Any, shared: Any) -
     """
     # A rule for `vmap` sees only arguments, so what the function closes over must become one.
     program, shapes = jax.make_jaxpr(function, return_shape=True)(lanes, shared)
-    jaxpr, num_closed = program.jaxpr, len(program.consts)
+    jaxpr, given = program.jaxpr, len(program.in_avals)
     can_trace_again = not any(isinstance(each, jax.core.Tracer) for each in program.consts)
     structure, num_own = jax.tree.structure((lanes, shared)), len(jax.tree.leaves(lanes))
 
     def run(*arrays: Array) -> list[Array]:
         """The arrays of the lanes, the shared ones, and those closed over."""
-        given = len(arrays) - num_closed
         return core.jaxpr_as_fun(core.ClosedJaxpr(jaxpr, arrays[given:]))(*arrays[:given])
 
     def run_folded(size: int, mapped: list[bool], arrays: tuple[Array, ...]) -> list[Array]:
         pairs = zip(arrays[:num_own], mapped, strict=False)
         own = [lax.collapse(x if flag else lax.broadcast(x, (size,)), 0, 2) for x, flag in pairs]
-        arguments = structure.unflatten([*own, *arrays[num_own : structure.num_leaves]])
+        arguments = jax.tree.unflatten(structure, [*own, *arrays[num_own:given]])
         results = jax.tree.leaves(folding_vmap(function, *arguments))
         return [x.reshape(size, len(x) // size, *x.shape[1:]) for x in results]
 

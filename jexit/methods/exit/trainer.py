@@ -166,8 +166,8 @@ class ExIt(SelfPlayTrainer):
         return learning, learnt
 
     def _search(self, key: Array, state: SelfPlayState) -> Advice:
-        options = self.search_options(state.variables) | {"tree": state.trees, "leaves": 1}
-        found = mcts(self.game, key, state.positions, self.config.simulations, **options)
+        budget, options = self.config.simulations, self.search_options(state.variables)
+        found = mcts(self.game, key, state.positions, budget, tree=state.trees, leaves=1, **options)
         return Advice.of(found, found.action_weights)
 
     def _guide(self, variables: Variables) -> Policy:

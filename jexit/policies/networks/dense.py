@@ -88,7 +88,7 @@ class DenseNet(nn.Module):
             for table, own in zip(jnp.asarray(tables), numbers, strict=True)
         )
         gates = self.param("gates", _ZEROS, (3, 1, 1, count), jnp.float32)
-        mine, theirs = (views[0][:, plane].reshape(*found.shape[:2], 1) for plane in (0, 1))
+        mine, theirs = (views[0][:, plane].reshape(*numbers[0].shape, 1) for plane in (0, 1))
         scale = 1 + gates[0] + (mine * (gates[1] - 1) + theirs * (gates[2] - 1)) / 2
         return np.float32(_TUPLE_GAIN) * found * scale
 
