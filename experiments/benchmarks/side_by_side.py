@@ -56,7 +56,9 @@ def server(other: Path) -> tuple[str, Callable[[str], float]]:
     paths = {"PYTHONPATH": os.pathsep.join(map(str, (checkout, checkout / "envs")))}
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     command = [python, __file__, "--serve"]
-    child: Any = subprocess.Popen(command, env=os.environ | paths | {"JAX_PLATFORMS": "cpu"}, **pipes)
+    child: Any = subprocess.Popen(
+        command, env=os.environ | paths | {"JAX_PLATFORMS": "cpu"}, **pipes
+    )
 
     def rate(row: str) -> float:
         print(row, file=child.stdin, flush=True)

@@ -69,7 +69,7 @@ def search() -> Iterator[Row]:
 def growth() -> Iterator[Row]:
     """UCT on Connect Four by the size of the batch and of the search."""
     yield "Trees", "Simulations", "A second", "Cost of each, against 64 × 800"
-    sizes = [(64, 800), (64, 8000), (1, 800), (16, 800), (256, 800), (1024, 800)]
+    sizes = [(64, 800), (64, 8000), (16, 800), (256, 800), (1024, 800)]
     game = jexit.make("connect_four")
     searches = [speed.searcher(game, *size) for size in sizes]
     rates = in_turns(searches, list(map(math.prod, sizes)))

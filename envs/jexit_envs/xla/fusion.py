@@ -1,6 +1,6 @@
 """Hints about how XLA makes kernels for a CPU. They change no result, beyond rounding.
 
-JAX 0.10 needs the most help. Other versions get a plain barrier, and accelerators nothing.
+JAX 0.10 and earlier need help. Later versions get a plain barrier, and accelerators nothing.
 """
 
 from collections.abc import Callable
@@ -29,6 +29,7 @@ _SIMPLE_PRIMITIVES = """
     slice split sqrt squeeze stack stop_gradient sub tile transpose unstack while xla_metadata_value
     xor
 """.split()  # noqa: SIM905
+_VERSION = jax.__version_info__[:2]
 _LIBRARY_SIZE = 4096  # XLA hands a reduction of so many floats to a library, which no kernel calls
 
 
@@ -40,9 +41,9 @@ def materialize(values: Tree) -> Tree:
     """
     if backend().accelerated:  # there each barrier costs a launch
         return values
-    if not _needs_hints():
+    if _VERSION > (0, 10):
         return lax.optimization_barrier(values)
-    # JAX 0.10 drops a bare barrier before it fuses, but keeps a call that may not be inlined.
+    # An older XLA drops a bare barrier before it fuses, but keeps a call that may not be inlined.
     return set_xla_metadata(_barrier_call(values), inlineable="false")
 
 
@@ -55,7 +56,7 @@ def single_kernel(function: Callable[..., Tree], *arguments: Any) -> Tree:
     # XLA may split a call over several devices by itself, and a kernel cannot communicate.
     mesh = jax.sharding.get_abstract_mesh()
     on_one_device = jax.device_count() == 1 or (not mesh.empty and mesh.are_all_axes_manual)
-    if not (_needs_hints() and on_one_device):
+    if backend().accelerated or _VERSION != (0, 10) or not on_one_device:
         return function(*arguments)
 
     @jax.jit
@@ -93,10 +94,6 @@ def _unbatched(arguments: Any) -> Any:
 @_unbatched.def_vmap
 def _batched(size: int, which: Any, arguments: Any) -> tuple[Any, bool]:
     return jnp.bool(False), False
-
-
-def _needs_hints() -> bool:
-    return not backend().accelerated and jax.__version_info__[:2] == (0, 10)
 
 
 def _is_simple(jaxpr: Any) -> bool:
