@@ -9,6 +9,7 @@ import dataclasses
 import inspect
 import io
 import re
+import types
 import typing
 
 import jexit
@@ -43,6 +44,8 @@ def describe(name, thing):
         yield from members(name, thing)
     elif inspect.isfunction(thing):
         result = typing.get_type_hints(thing).get("return")
+        if isinstance(result, types.UnionType):  # the first is what a plain call gives
+            result = typing.get_args(result)[0]
         if inspect.isclass(result) and is_ours(result) and result.__name__ not in jexit.__all__:
             yield from members(f"{name}->", result)
 
