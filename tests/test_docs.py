@@ -19,6 +19,8 @@ PAGES = {
     path.relative_to(ROOT / "docs").as_posix(): path for path in sorted(ROOT.glob("docs/**/*.md"))
 }
 PAGES["README.md"] = ROOT / "README.md"
+# Examples that would take minutes.
+SHORTENED = {"studies.md": {'["hex_4", "hex_5"]': '["hex_3"]', "seeds=5": "seeds=2"}}
 
 
 def examples(name):
@@ -30,7 +32,11 @@ def examples(name):
 def test_examples_run(name, tmp_path, monkeypatch):
     """The tour is run by .ci/run_notebook.py."""
     monkeypatch.chdir(tmp_path)
-    Path("example.py").write_text("\n".join(examples(name)))
+    code = "\n".join(examples(name))
+    for whole, part in SHORTENED.get(name, {}).items():
+        assert whole in code
+        code = code.replace(whole, part)
+    Path("example.py").write_text(code)
     assert "jexit" in runpy.run_path("example.py")
 
 

@@ -14,6 +14,7 @@ from jexit.progress import progress_bar
 from jexit.records.move_lists import write_games
 from jexit.runs.folder import RunFolder
 from jexit.runs.loop import Training
+from jexit.runs.sources import Beginning
 from run_folders import last_state, stored
 from toy_games import lane
 
@@ -83,8 +84,8 @@ def test_a_run_interrupted_in_every_stage_equals_one_that_never_was(run, tmp_pat
     with progress_bar("", shown=False) as bar:
         for _ in trainer.stages:
             with pytest.raises(Interruption):
-                Training(RunFolder(tmp_path), trainer, time.monotonic()).train(bar)
-        Training(RunFolder(tmp_path), trainer, time.monotonic()).train(bar)
+                Training(RunFolder(tmp_path), trainer, time.monotonic(), Beginning()).train(bar)
+        Training(RunFolder(tmp_path), trainer, time.monotonic(), Beginning()).train(bar)
     assert stages == [stage.name for stage in trainer.stages]
     assert stored(tmp_path) == stored(run.folder)
 
