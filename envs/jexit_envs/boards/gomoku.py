@@ -30,9 +30,9 @@ class Gomoku(SquareBoard, BoardGame):
         state = state.placed(grid.single(action))
 
         def exact_fives(axis: Offset) -> Bitboard:
-            ends = grid.run_ends(state.mine, axis, 5)
-            longer = (grid.shift(state.mine, scaled(axis, steps)) for steps in (-1, 5))
-            return ends - union(longer)
+            firsts = state.mine - grid.shift(state.mine, axis)
+            fifths = grid.run_ends(state.mine, axis, 4) & grid.shift(firsts, scaled(axis, 4))
+            return fifths - grid.shift(state.mine, scaled(axis, -1))
 
         won = union(map(exact_fives, grid.axes)).any()
         return state.decide(won, drawn=~self.empty(state).any()).next_turn()

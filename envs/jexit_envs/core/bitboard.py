@@ -144,11 +144,15 @@ def counts(boards: Sequence[Bitboard]) -> list[Array]:
 
 def nth_bit(word: ArrayLike, n: ArrayLike, width: int = WORD_BITS) -> Array:
     """int32[]: the place of the n-th set bit among the low `width` bits, by bisection."""
-    place = jnp.zeros((), jnp.uint32)
-    for level in reversed(range((width - 1).bit_length())):
-        further = place + (1 << level)
-        below = _population(word & ((np.uint32(1) << further) - 1))
-        place = jnp.where(below <= n, further, place)
+    # The counts of every 1, 2, 4, 8 and 16 bits, side by side. Few CPUs count bits in a vector.
+    levels, sums = (width - 1).bit_length(), [jnp.asarray(word, jnp.uint32)]
+    for span in (1 << level for level in range(levels - 1)):
+        halves = np.uint32(0xFFFFFFFF // ((1 << span) + 1))
+        sums.append((sums[-1] & halves) + (sums[-1] >> span & halves))
+    place, rank = jnp.zeros((), jnp.uint32), jnp.asarray(n, jnp.int32)
+    for level in reversed(range(levels)):
+        below = (sums[level] >> place & (2 << level) - 1).astype(jnp.int32)
+        place, rank = select(below <= rank, (place + (1 << level), rank - below), (place, rank))
     return place.astype(jnp.int32)
 
 
