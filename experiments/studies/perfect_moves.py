@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 import jexit
-from experiments.studies.pretrain import LANES, MS_PER_MOVE
+from experiments.studies.study import LANES, MS_PER_MOVE
 from jexit.cli.backend import start_jax
 from jexit.matches.equal_time import scaled, with_budget
 from jexit.records.move_lists import parse_moves

@@ -24,6 +24,7 @@ FIRST_TRIAL_SEED = 100
 QUICK_LOSS = 12  # moves of both players
 UNMEASURED = {"checkpoint_every": 10**6, "curve_games": 0, "final_games": 0}
 OUTCOMES = "wins", "draws", "losses"
+MS_PER_MOVE, TIMED_GAMES, LANES = 10, 200, 32
 
 Result = dict[str, Any]
 
@@ -58,6 +59,13 @@ class Unit(NamedTuple):
         if not path.exists():
             write_text(path, json.dumps(self._play(first, second, games, label, opening_moves)))
         return json.loads(path.read_text(encoding="utf-8"))
+
+    def timed_match(self, *names: str) -> Result:
+        """A match in equal time between the agents with these two names."""
+        first, second = (jexit.make_agent(self.game, name) for name in names)
+        terms: Result = {"ms_per_move": MS_PER_MOVE, "parallel_games": LANES}
+        played = jexit.match(first, second, jax.random.key(self.seed), TIMED_GAMES, **terms)
+        return played.summary()
 
     def _play(self, first: Any, second: Any, games: int, label: int, opening_moves: int) -> Result:
         key = jax.random.fold_in(jax.random.key(self.seed), label)

@@ -24,6 +24,7 @@ from jexit_envs import BoardGame, Game, games, make
 FORMAT = 3
 MAX_BYTES = 2**23
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
+NETWORKS = PRETRAINED / "networks"
 _MAX_PATTERNS = 10**4  # of a player
 _MAX_POLICIES = 16
 _LARGEST_WEIGHT = 1e30
@@ -145,7 +146,7 @@ def pretrained_files(game: Game) -> list[Path]:
 
 
 def _shipped(game: Game) -> list[Path]:
-    wanted = (PRETRAINED, _lender(game, False)), (PRETRAINED / "networks", _lender(game, True))
+    wanted = (PRETRAINED, _lender(game, False)), (NETWORKS, _lender(game, True))
     return [path for place, name in wanted for path in place.glob("*.json") if path.stem == name]
 
 

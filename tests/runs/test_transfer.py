@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jexit
-from jexit.agents.policy_files import PRETRAINED, read_policy_file
+from jexit.agents.policy_files import NETWORKS, PRETRAINED, read_policy_file
 from jexit.policies.models import bind_network, init_variables
 from jexit.policies.networks.transfer import Network, carry_network
 from jexit.policies.patterns.pattern import Anchor
@@ -134,7 +134,7 @@ def test_a_network_fits_another_board_of_any_kind_of_game(kind, old, new):
 
 
 def test_a_dense_network_knows_the_centre_of_a_larger_board_and_who_is_ahead():
-    trainer, variables, said = begin("hex_11", PRETRAINED / "networks" / "hex_7.json")
+    trainer, variables, said = begin("hex_11", NETWORKS / "hex_7.json")
     states = positions(trainer.game, "", "f6 a1 e8 a2 g4 k11", "a1 f6 a2 h5 k11 d7")
     logits, values = trainer.search_options(variables)["network"](states)
     opening = np.reshape(logits[0], (11, 11))
