@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 
 from experiments.site.results_figures import TSPG_CHARTS, figures
-from experiments.studies import balancing, exit_oos, experience, tspg
+from experiments.studies import balancing, exit_oos, experience, growth, tspg
 from experiments.studies.claims import claims
 from experiments.studies.pretrain import RIVALS
 from experiments.studies.study import QUICK_LOSS, Result, largest, results
@@ -139,13 +139,28 @@ def balancing_policies() -> Rows:
             )
 
 
-def pretrained() -> Rows:
+def timed_scores(unit: Result, rivals: Iterable[str]) -> Iterator[object]:
+    for match in (unit[rival] for rival in rivals):
+        yield from (score([match]), "{:,} : {:,}".format(*match["simulations"]))
+
+
+def pretrained(scale: str = "shipped") -> Rows:
     yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", "Simulations"))
-    for unit in (unit for unit in results("pretrained", "shipped") if unit["seed"] == 0):
-        cells: list[object] = []
-        for match in (unit[rival] for rival in RIVALS):
-            cells += score([match]), "{:,} : {:,}".format(*match["simulations"])
-        yield f"`{unit['game']}`", *cells
+    for unit in (unit for unit in results("pretrained", scale) if unit["seed"] == 0):
+        yield f"`{unit['game']}`", *timed_scores(unit, RIVALS)
+
+
+def networks() -> Rows:
+    return pretrained("networks")
+
+
+def more_time() -> Rows:
+    matches = "Against the shorter", "Simulations", "Against `uct`", "Simulations"
+    yield "Game", "Minutes", "Games learnt from", *matches
+    for scale, (shorter, longer) in growth.MINUTES.items():
+        for unit in results("growth", scale):
+            sizes = f"{longer} : {shorter}", "{1:,} : {0:,}".format(*unit["games"])
+            yield f"`{unit['game']}`", *sizes, *timed_scores(unit, ["shorter", "uct"])
 
 
 def default_runs() -> Rows:
@@ -160,7 +175,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     table.__name__: table
     for table in (
         *(claims, tspg_search, tspg_controls, tspg_figures, experience_matches, oos_win_rates),
-        *(balancing_runs, balancing_policies, pretrained, default_runs),
+        *(balancing_runs, balancing_policies, pretrained, networks, more_time, default_runs),
     )
 }
 

@@ -49,7 +49,7 @@ class Unit(NamedTuple):
     def train(self, name: str, **options: Any) -> jexit.Run:
         out = self.folder.with_name(self.game.id)  # its own, since options differ by game
         jexit.study([self.game], {name: options}, out, seeds=[self.seed], match_games=0)
-        return jexit.load(out / self.game.id / name / str(self.seed))
+        return jexit.load(out / self.game.id / name / str(self.seed), game=self.game)
 
     def match(
         self, first: Any, second: Any, games: int, label: int, opening_moves: int = 0
@@ -85,12 +85,13 @@ class Unit(NamedTuple):
 def main(
     study: str,
     description: str | None,
-    games: Iterable[str],
+    games: Iterable[str | jexit.Game],
     seeds: Mapping[str, int],
     work: Callable[[Unit], Result],
 ) -> None:
     """`seeds` gives their number at each scale."""
-    known = list(games)
+    made = (jexit.make(game) if isinstance(game, str) else game for game in games)
+    known = {game.id: game for game in made}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("scale", choices=list(seeds))
     parser.add_argument("--games", nargs="+", choices=known, default=known, metavar="GAME")
@@ -102,7 +103,7 @@ def main(
     start_jax()
     for seed in range(given.first_seed, given.first_seed + (given.seeds or seeds[given.scale])):
         for game in given.games:
-            unit = Unit(study, given.scale, jexit.make(game), seed, given.runs)
+            unit = Unit(study, given.scale, known[game], seed, given.runs)
             path = given.results / f"{unit.place}.json"
             with claim(unit.folder / "result") as held:
                 if held and not path.exists():

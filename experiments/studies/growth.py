@@ -1,0 +1,27 @@
+"""Does four times the training time make a stronger agent?
+
+A scale names the minutes of the longer run. That run plays the shorter one and `uct`, in equal
+time. The machine should be idle.
+"""
+
+from experiments.studies import study
+from experiments.studies.domineering import Domineering
+
+GAMES = "hex_7", "connect_four", "reversi", "breakthrough", Domineering()
+MINUTES = {"4_minutes": (1, 4), "16_minutes": (4, 16)}
+
+
+def work(unit: study.Unit) -> study.Result:
+    runs = unit._replace(scale="runs")  # so that both scales have one run of four minutes
+    shorter, longer = (
+        runs.train(f"{minutes}_minutes", minutes=minutes) for minutes in MINUTES[unit.scale]
+    )
+    return {
+        "games": [run.checkpoints[-1] for run in (shorter, longer)],
+        "shorter": unit.timed_match(str(longer.folder), str(shorter.folder)),
+        "uct": unit.timed_match(str(longer.folder), "uct"),
+    }
+
+
+if __name__ == "__main__":
+    study.main("growth", __doc__, GAMES, dict.fromkeys(MINUTES, 1), work)
