@@ -155,12 +155,19 @@ def networks() -> Rows:
 
 
 def more_time() -> Rows:
-    matches = "Against the shorter", "Simulations", "Against `uct`", "Simulations"
-    yield "Game", "Minutes", "Games learnt from", *matches
-    for scale, (shorter, longer) in growth.MINUTES.items():
-        for unit in results("growth", scale):
-            sizes = f"{longer} : {shorter}", "{1:,} : {0:,}".format(*unit["games"])
-            yield f"`{unit['game']}`", *sizes, *timed_scores(unit, ["shorter", "uct"])
+    yield "Game", "Minutes", "Games learnt from", "Rival", "Score", "Simulations"
+    units = [(unit, *pair) for s, pair in growth.MINUTES.items() for unit in results("growth", s)]
+    for unit, shorter, longer in sorted(units, key=lambda row: row[0]["game"]):
+        fewer, more = unit["games"]
+        rivals = {"shorter": f"{shorter} min, {fewer:,} games", "uct": "`uct`"}
+        for name in filter(unit.__contains__, rivals):
+            yield (
+                f"`{unit['game']}`",
+                longer,
+                f"{more:,}",
+                rivals[name],
+                *timed_scores(unit, [name]),
+            )
 
 
 def default_runs() -> Rows:

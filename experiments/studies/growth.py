@@ -1,9 +1,10 @@
 """Does four times the training time make a stronger agent?
 
-A scale names the minutes of the longer run. That run plays the shorter one and `uct`, in equal
-time. The machine should be idle.
+A scale names the minutes of the longer run. That run plays the shorter one in equal time, and in a
+game that ships no agent also `uct`. The machine should be idle.
 """
 
+import jexit
 from experiments.studies import study
 from experiments.studies.domineering import Domineering
 
@@ -16,11 +17,11 @@ def work(unit: study.Unit) -> study.Result:
     shorter, longer = (
         runs.train(f"{minutes}_minutes", minutes=minutes) for minutes in MINUTES[unit.scale]
     )
-    return {
-        "games": [run.checkpoints[-1] for run in (shorter, longer)],
-        "shorter": unit.timed_match(str(longer.folder), str(shorter.folder)),
-        "uct": unit.timed_match(str(longer.folder), "uct"),
-    }
+    rivals = {"shorter": str(shorter.folder)}
+    if unit.game.id not in jexit.games():
+        rivals["uct"] = "uct"
+    played = {name: unit.timed_match(str(longer.folder), rival) for name, rival in rivals.items()}
+    return {"games": [run.checkpoints[-1] for run in (shorter, longer)], **played}
 
 
 if __name__ == "__main__":
