@@ -28,6 +28,7 @@ class StoredNetwork(Options):
     width: int = option(128, "Likewise.", 1, 2**14)
     tuples: int = option(2, "Likewise.", 0, 64)
     exploration: float = option(2.5, "The constant of PUCT.", 0, 1000)
+    prior_floor: float = option(0.0, "The share of the priors that is spread evenly.", 0, 1)
     solve: bool = option(False, "Back up proven outcomes.")
     playout_weight: float = option(0.0, "Of a uniform play-out, against the value.", 0, 1)
     amaf: bool = option(False, "Blend in the play-outs' all-moves-as-first statistics.")
@@ -36,7 +37,8 @@ class StoredNetwork(Options):
 def network_entry(module: DenseNet, search: Mapping[str, Any]) -> dict[str, Any]:
     """From the keywords of a search that the module guides, in JSON's types."""
     sizes, (variables,) = (module.blocks, module.width, module.tuples), search["network"].args
-    stored = StoredNetwork(*sizes, search["rule"].exploration, search.get("solve", False))
+    extras = {name: search[name] for name in ("prior_floor", "solve") if name in search}
+    stored = StoredNetwork(*sizes, search["rule"].exploration, **extras)
     most = np.finfo(_STORED).max
     weights = {
         name: base64.b64encode(np.clip(array, -most, most).astype(_STORED).tobytes()).decode()
@@ -60,6 +62,7 @@ def read_network(game: Game, entry: Any) -> tuple[Policy, dict[str, Any]]:
     return bind(game, module, variables), {
         "rule": guided_rule(stored.exploration, stored.amaf),
         "network": bind_network(game, module, variables),
+        "prior_floor": stored.prior_floor,
         "playout_weight": stored.playout_weight,
         "solve": stored.solve,
     }

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import jexit
-from jexit.agents.policy_files import PRETRAINED
+from jexit.agents.policy_files import PRETRAINED, write_network
 from toy_games import after, stack
 
 STORED = Path(__file__).parents[1] / "stored" / "format_3"
@@ -24,6 +25,15 @@ def test_a_stored_file_is_its_runs_agent_to_three_digits(tmp_path):
     for ours, theirs in zip(read.network(states), run.agent().network(states), strict=True):
         assert np.abs(theirs).max() > 0.01
         np.testing.assert_allclose(ours, theirs, atol=1e-3)
+
+
+def test_a_file_keeps_the_floor_of_its_priors(tmp_path):
+    stored = jexit.load(STORED / "dense")
+    assert stored.agent().prior_floor == 0  # it was started before the option
+    trainer = jexit.AlphaZero(HEX, dataclasses.replace(stored.config, prior_floor=0.25))
+    search = trainer.search_options(stored.variables())
+    write_network(tmp_path / "a.json", stored.module, "a test", search)
+    assert jexit.make_agent(HEX, str(tmp_path / "a.json")).prior_floor == 0.25
 
 
 @pytest.mark.parametrize(

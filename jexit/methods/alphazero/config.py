@@ -32,6 +32,14 @@ class AlphaZeroConfig(ReplayOptions, SelfPlayOptions, NetworkOptions, TrainConfi
     random_share: float = option(
         0.0, "The share of random moves among the first `temperature_moves`.", 0, 1, before=0.0
     )
+    prior_floor: float = option(
+        0.0,
+        "The share of the agent's priors that is spread evenly. Self-play has none.",
+        0,
+        1,
+        traced=False,
+        before=0.0,
+    )
     root_noise: float = option(0.25, "With puct, the share of noise in the root's priors.", 0, 1)
     noise_concentration: float = option(10.0, "The sum of that Dirichlet noise's α.", 0.01, 10**6)
     temperature: float = option(1.0, "With puct, moves are drawn by visits^(1 / this).", 0, 10**6)

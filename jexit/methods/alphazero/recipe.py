@@ -32,6 +32,7 @@ def recipe(game: Any, minutes: float, devices: int, accelerated: bool) -> dict[s
         "considered": simulations // 2,
         "exploration": 1.5,
         "solve": True,
+        "prior_floor": 0.25,  # or it would not see what a rival unlike itself is about to do
         "sensible": True,  # or in Go, the outcomes of the first many games would be noise
         "parallel_games": lanes,
         "stagger": min(game.max_moves // 2, 60),

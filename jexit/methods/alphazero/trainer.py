@@ -93,8 +93,10 @@ class AlphaZero(SelfPlayTrainer):
 
     def search_options(self, variables: Variables) -> dict[str, Any]:
         """PUCT with the `network`, and with none of self-play's noise."""
-        options = {"rule": PUCT(self.config.exploration), "network": self._guide(variables)}
-        return options | ({"solve": True} if self.config.solve else {})
+        config = self.config
+        options = {"rule": PUCT(config.exploration), "network": self._guide(variables)}
+        extras = {"solve": config.solve, "prior_floor": config.prior_floor}
+        return options | {name: given for name, given in extras.items() if given}
 
     def _step(self, state: SelfPlayState) -> tuple[SelfPlayState, Metrics]:
         if not self._plays:
@@ -127,7 +129,7 @@ class AlphaZero(SelfPlayTrainer):
                 "noise_concentration": config.noise_concentration,
                 "temperature": jnp.where(opening, config.temperature, 0),
             }
-        options |= {"tree": state.trees, "leaves": 1}
+        options |= {"tree": state.trees, "leaves": 1, "prior_floor": 0.0}
         found = mcts(game, key, state.positions, config.simulations, **options)
         chosen = jax.nn.one_hot(found.action, game.num_actions, dtype=jnp.float32)
         legal = jax.vmap(game.legal_action_mask)(state.positions)

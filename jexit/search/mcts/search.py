@@ -84,6 +84,7 @@ def mcts(
         `Gumbel()` also chooses the action and its weights.
       prior: states -> logits [B, A], whose softmax over the legal actions the rule sees.
       prior_scale: multiplies those logits. Under 1 it flattens them, and at 0 they cost nothing.
+      prior_floor: the share of a node's priors that its legal moves divide evenly; by default 0.
       value: states -> float32[B], the outcome that each mover can expect.
       network: states -> (logits, values), in place of those two.
       playout_policy: play-outs draw their moves from its softmax; by default they are uniform.

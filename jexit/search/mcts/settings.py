@@ -28,6 +28,7 @@ class SearchSettings:
     rule: Rule | None = None
     prior: Policy | None = None
     prior_scale: float = field(default=1.0, metadata=STATIC)
+    prior_floor: float = field(default=0.0, metadata=STATIC)
     value: Value | None = None
     network: Network | None = None
     playout_policy: Policy | None = None
@@ -49,6 +50,7 @@ class SearchSettings:
         if self.network is not None and (self.prior is not None or self.value is not None):
             raise InputError("`network` gives both the prior and the value: leave those out")
         require_between("prior_scale", self.prior_scale, 0, 1000)
+        require_between("prior_floor", self.prior_floor, 0, 1)
         require_between("playout_weight", self.mixture, 0, 1)
         if self.mixture < 1 and self.value is None and self.network is None:
             raise InputError("a `playout_weight` under 1 needs a `value` or a `network`")

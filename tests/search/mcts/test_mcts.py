@@ -53,6 +53,20 @@ def test_agrees_with_minimax_for_both_seats_when_players_move_twice():
     assert wins_by_moving_twice == {0, 1}
 
 
+def test_a_floor_under_the_priors_finds_the_win_that_they_rule_out():
+    states = stack([after(FOUR, "c c c c c c a b a b a b")])  # c is full, and a wins
+
+    def network(states):
+        lanes = len(states.player)
+        return jnp.zeros((lanes, 7)).at[:, 6].set(100), jnp.zeros(lanes)
+
+    blind, seeing = (
+        jexit.mcts(FOUR, KEY, states, 60, network=network, prior_floor=floor) for floor in (0, 0.3)
+    )
+    np.testing.assert_allclose(seeing.tree.priors[0, 0], [0.05] * 5 + [0.75, 0, 0], atol=1e-6)
+    assert (blind.visit_counts[0, 0], seeing.action[0]) == (0, 0)
+
+
 def test_priors_that_favour_illegal_moves_lead_to_no_illegal_edge():
     game = TreeGame(seed=1)
 
