@@ -152,9 +152,9 @@ def _estimate(game: Game, settings: SearchSettings, seeds: Array, states: State)
     if logits is None and not game.has_chance:
         return _Estimate(None, values)
     legal = legal_edges(game, states)
-    priors = probabilities(jnp.zeros(legal.shape, jnp.float32) if logits is None else logits, legal)
+    even = probabilities(jnp.zeros(legal.shape, jnp.float32), legal)
+    priors = even if logits is None else probabilities(logits, legal)
     if settings.prior_floor:
-        even = legal / jnp.maximum(legal.sum(axis=1, keepdims=True, dtype=jnp.float32), 1)
         priors += settings.prior_floor * (even - priors)
     if game.has_chance:
         odds = by_edge(game, states, jax.vmap(game.chance_probs)(states)).astype(jnp.float32)
