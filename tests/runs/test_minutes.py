@@ -150,6 +150,21 @@ def test_a_timed_run_is_rated_as_it_goes_and_says_so(timed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seconds", [2, 6, 9])
+def test_it_ends_in_time_however_long_its_ratings_take(seconds, tmp_path, monkeypatch):
+    time = FakeTime(monkeypatch)
+
+    def slow_match(*given, **options):
+        time.now += seconds
+        return jexit.match(*given, **options)
+
+    monkeypatch.setattr(ladder, "match", slow_match)
+    started = time.now
+    jexit.train("hex_3", tmp_path / "run", minutes=1, rating_games=16, on_step=time.step, **SMALL)
+    assert 57 <= time.now - started <= 61
+
+
+@pytest.mark.slow
 def test_it_resumes_to_more_minutes_and_its_options_repeat_it(
     timed, tmp_path, monkeypatch, jexit_says
 ):
