@@ -23,7 +23,7 @@ GAMES = [
 LONGER = {"hex_11": {"games": 4000, "large_tuples": True}}
 # Where a match wants another constant of PUCT than self-play's short searches do.
 EXPLORATION = {"hex_11": 1.5}
-MINUTES = 6  # of a network that is missing
+NETWORK_RUN = {"minutes": 6, "rating_games": 0}  # of a network that is missing
 RIVALS = "uct", "grave"
 
 
@@ -38,7 +38,7 @@ def trained(unit: study.Unit) -> Path:
     shipped = (NETWORKS if networks else PRETRAINED) / f"{unit.game.id}.json"
     file = unit.folder / "agent.json" if unit.seed else shipped
     if not file.exists():
-        options = {"minutes": MINUTES} if networks else LONGER.get(unit.game.id, {})
+        options = NETWORK_RUN if networks else LONGER.get(unit.game.id, {})
         unit.train("run", **study.UNMEASURED, **options).export(file)
         if unit.game.id in EXPLORATION and not networks:
             set_exploration(unit.game, file, EXPLORATION[unit.game.id])
