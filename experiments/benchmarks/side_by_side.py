@@ -18,7 +18,7 @@ from typing import Any
 import jax
 
 import jexit
-from jexit.cli import speed
+from jexit.cli import backend, speed
 
 HERE = Path(__file__).resolve().parents[2]
 GUIDES = Path(__file__).with_name("guided")
@@ -37,6 +37,7 @@ def prepare(row: str) -> tuple[Callable[[int], Any], int]:
 
 def serve() -> None:
     """Answer each line, the name of a row, with its simulations in a second of CPU time."""
+    backend.start_jax(cores_as_devices=False)  # as that checkout's command line does
     current = None
     print(jax.__version__, flush=True)
     for row in map(str.strip, sys.stdin):
@@ -76,6 +77,7 @@ def main() -> None:
     parser.add_argument("--rows", nargs="+", default=[f"search:{x}" for x in peers.OPEN_SPIEL])
     given = parser.parse_args()
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
+    backend.start_jax(cores_as_devices=False)  # so that the peer has the same heap
     headings, servers = zip(*map(server, [HERE, *given.others]), strict=True)
     print("| Row | OpenSpiel |", " | ".join(headings), "|\n|---|---|" + "---|" * len(servers))
     for row in given.rows:

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jexit.cli.allocator import keep_freed_memory
 from jexit.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,15 +19,19 @@ MODULES_HELP = (
 _MOST_CPU_DEVICES = 16
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def start_jax(cores_as_devices: bool = True) -> None:
-    """Make each core a device and keep compiled code on disk, unless the user has chosen."""
+    """Make each core a device, and keep compiled code and freed memory, unless the user chose."""
     import jax
 
+    keep_freed_memory(usable_cores())
     flagged = "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
     if cores_as_devices and not flagged and jax.config.values["jax_num_cpu_devices"] < 0:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         with contextlib.suppress(RuntimeError):  # JAX is running already, as in a notebook
-            jax.config.update("jax_num_cpu_devices", min(cores or 1, _MOST_CPU_DEVICES))
+            jax.config.update("jax_num_cpu_devices", min(usable_cores(), _MOST_CPU_DEVICES))
     if jax.config.values["jax_compilation_cache_dir"] is None:
         with contextlib.suppress(OSError, RuntimeError):  # no home to write to, so no cache
             cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "jexit")
