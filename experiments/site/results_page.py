@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 
 from experiments.site.results_figures import TSPG_CHARTS, figures
-from experiments.studies import balancing, exit_oos, experience, growth, tspg
+from experiments.studies import balancing, exit_oos, experience, gnu_go, growth, tspg
 from experiments.studies.claims import claims
 from experiments.studies.pretrain import RIVALS
 from experiments.studies.study import QUICK_LOSS, Result, largest, results
@@ -170,6 +170,23 @@ def more_time() -> Rows:
             )
 
 
+def against_patterns() -> Rows:
+    yield "Game", "Minutes", "Games learnt from", "Score", "By seed"
+    for game in sorted({unit["game"] for unit in results("growth", "patterns")}):
+        _, units = largest("growth", ["patterns"], game)
+        matches, learnt = ([unit[name] for unit in units] for name in ("patterns", "games"))
+        span = f"{min(learnt):,} to {max(learnt):,}"
+        yield f"`{game}`", units[0]["minutes"], span, score(matches), by_seed(matches)
+
+
+def against_gnu_go() -> Rows:
+    yield "Level", "Wins", "Score", "Simulations", "Our ms a move", "Its ms a move"
+    for scale, level in gnu_go.LEVELS.items():
+        for match in (unit["gnu_go"] for unit in results("gnu_go", scale)):
+            won, times = f"{match['wins']} of {gnu_go.GAMES}", map(round, match["measured_ms"])
+            yield level, won, score([match]), f"{match['simulations']:,}", *times
+
+
 def default_runs() -> Rows:
     yield "Game", *(title for rival in RIVALS for title in (f"Against `{rival}`", "By seed"))
     for game in sorted({unit["game"] for unit in results("pretrained", "shipped") if unit["seed"]}):
@@ -183,6 +200,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     for table in (
         *(claims, tspg_search, tspg_controls, tspg_figures, experience_matches, oos_win_rates),
         *(balancing_runs, balancing_policies, pretrained, networks, more_time, default_runs),
+        *(against_patterns, against_gnu_go),
     )
 }
 

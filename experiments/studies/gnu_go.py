@@ -9,8 +9,8 @@ import jexit
 from experiments.studies import study
 
 LEVELS = {"level_1": 1, "level_10": 10}
-GAMES, LANES = 40, 20
-SIMULATIONS = 20_000  # within a second a move, on one core
+GAMES, LANES = 40, 16
+SIMULATIONS = 24_000  # within a second a move, on one core
 HOPELESS = -0.9  # a lost game would go on until the last group is captured
 
 
