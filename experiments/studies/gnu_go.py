@@ -10,7 +10,7 @@ from experiments.studies import study
 
 LEVELS = {"level_1": 1, "level_10": 10}
 GAMES, LANES = 40, 16
-SIMULATIONS = 24_000  # within a second a move, on one core
+SIMULATIONS = 24_000  # about a second a move, on one core
 HOPELESS = -0.9  # a lost game would go on until the last group is captured
 
 
