@@ -13,10 +13,10 @@ import jexit
 from experiments.studies import study
 from jexit.agents.policy_files import NETWORKS, PRETRAINED, read_policy_file, write_policies
 
-# Othello shares Reversi's agent.
+# Othello shares Reversi's agent, and 9×9 Go has one without being listed.
 GAMES = [
     name
-    for name in jexit.games()
+    for name in (*jexit.games(), "go_9")
     if isinstance(jexit.make(name), jexit.BoardGame) and name != "othello"
 ]
 # Where the default run is too short for a strong agent.
