@@ -32,6 +32,12 @@ class DirectedGame(BoardGame):
         """How many steps along its direction a move can go, in rising order."""
         return (1,)
 
+    @property
+    def goes_straight(self) -> bool:
+        """Whether both players have just the moves that `directions` and `lengths` describe."""
+        plain = DirectedGame.displacements(self, 0)
+        return plain == self.displacements(0) == self.displacements(1)
+
     def placing(self, state: BoardState) -> Array | bool:
         """Whether the moves of this position name one cell, and so have no origin."""
         return False

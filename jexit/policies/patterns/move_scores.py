@@ -12,6 +12,9 @@ from jax import Array
 from jexit.policies import geometry
 from jexit.policies.patterns.schedule import ORIGIN_PLANE, TARGET_PLANE, displacement_planes
 from jexit_envs.boards.base import NO_CELL, BoardGame, BoardState
+from jexit_envs.boards.directed import DirectedGame
+from jexit_envs.core.grid import scaled
+from jexit_envs.xla.backends import backend
 from jexit_envs.xla.fusion import materialize
 
 
@@ -19,6 +22,8 @@ def score_moves(game: BoardGame, scores: Array, player: Array, states: BoardStat
     """float32[B, A]: each move's entries of `scores` [planes, cells, B], added."""
     num_planes, num_cells, num_lanes = scores.shape
     origins, targets = (_move_ends(game, player, states, end) for end in (0, 1))
+    if isinstance(game, DirectedGame) and game.goes_straight and not backend().accelerated:
+        return _along_directions(game, scores, origins).T
 
     def read(planes: Any, cells: Array, applies: Array) -> Array:
         rows = planes * num_cells + cells
@@ -61,6 +66,28 @@ def _added(
         planes, moved = _take(_planes_by_cells(game).reshape(-1), pairs), origins != NO_CELL
         total += read(ORIGIN_PLANE, origins, moved) + read(planes, targets, moved & (planes >= 0))
     return total
+
+
+def _along_directions(game: DirectedGame, scores: Array, origins: Array) -> Array:
+    """float32[A, B]: `_added` with no look-up, which a CPU would make one entry at a time.
+
+    The moves of one direction and length read whole planes, that of the origins shifted.
+    """
+    num_cells, planes = game.grid.num_cells, displacement_planes(game)[0]
+    margin = max(abs(game.grid.distance(leap)) for leap in game.displacements(0))
+    leaving = materialize(jnp.pad(scores[ORIGIN_PLANE], ((margin, margin), (0, 0))))
+    targets, by_kind = np.arange(num_cells, dtype=np.int32)[:, None], []
+    for kind, step in enumerate(game.directions):
+        starts, more = origins[kind * num_cells :][:num_cells], jnp.zeros_like(scores[0])
+        for length in game.lengths:
+            back, (right, up) = length * game.grid.distance(step), scaled(step, -length)
+            own = leaving[margin - back :][:num_cells]
+            if geometry.in_reach(game.grid, (right, up)):
+                own += scores[planes[right + geometry.REACH, up + geometry.REACH]]
+            more = jnp.where((starts == targets - back) & (starts != NO_CELL), own, more)
+        by_kind.append(scores[TARGET_PLANE] + more)
+    passes = jnp.zeros_like(scores[0, : int(game.has_pass)])
+    return materialize(jnp.concatenate([*materialize(by_kind), passes]))
 
 
 def _move_ends(game: BoardGame, player: Array, states: BoardState, end: int) -> Array:

@@ -53,6 +53,9 @@ def setting(name, most_moves=40):
         ("amazons_6", 30),  # slides, placements and arrows
         ("english_draughts", 90),  # kings and jumps
         ("fanorona", 12),  # passes, and two moves between the same cells
+        ("tablut", 40),  # slides beyond a pattern's reach
+        ("konane_6", 12),  # leaps, after two moves with no origin
+        ("surakarta", 40),  # captures that go round a loop
     ],
 )
 def test_logits_match_a_naive_matcher(name, most_moves):
