@@ -31,13 +31,14 @@ class Scale(NamedTuple):
     simulations: int = 800
     parallel_games: int = 16
     match_games: int = 64
+    round_robin: bool = True
 
 
 SCALES = {
     "paper": Scale(VARIANTS, checkpoint_every=40, parallel_games=8, match_games=120),
     "direct": Scale(("exit", "wed", "per", "all-no-is")),
     "cee": Scale(("exit", "cee", "cee-no-is"), checkpoint_every=100),
-    "early": Scale(("exit", "wed", "all-no-is"), games=50),
+    "early": Scale(("exit", "wed", "all-no-is"), games=50, round_robin=False),
     "quick": Scale(VARIANTS, games=128, checkpoint_every=64, simulations=100, match_games=16),
 }
 

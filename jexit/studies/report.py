@@ -53,7 +53,8 @@ def _parts(study: Results) -> tuple[str, list[str], list[str]]:
         "spread between seeds. Of twenty rows with no real difference, about one gets a verdict."
     )
     scores = html.section("At the end of training", caption, html.table(headings, rows), wide=True)
-    sections = [scores, *_curves(study), _alpha_rank(study)] if rows else []
+    sections = [scores, *_curves(study)] if rows else []
+    sections += [_alpha_rank(study)] if study.alpha_rank() else []
     summary = [_extent(study), *_verdicts(study)]
     return f"Study of {', '.join(study.variants)}", summary, [*sections, _options(study)]
 

@@ -35,6 +35,7 @@ def study(
     match_games: int = 64,
     match_simulations: int | None = None,
     opening_moves: int | None = None,
+    round_robin: bool = True,
     progress: bool = True,
     **options: Any,
 ) -> Study:
@@ -53,6 +54,7 @@ def study(
       match_simulations: for each move of both; by default the fewer that either trained with.
         With 0, their main policies play with no search.
       opening_moves: as in `match`.
+      round_robin: with False, variants meet the baseline alone, and there is no alpha-rank.
       options: keywords of `train` for all variants, which may override them. `curve_games` and
         `final_games` are 0 unless they are given.
     """
@@ -60,13 +62,15 @@ def study(
         raise InputError("a study's processes share only a folder: leave out jax.distributed")
     store, numbers = StudyFolder(require_local(out)), _seeds(seeds)
     rules = MatchRules(match_games, match_simulations, opening_moves)
+    if not isinstance(round_robin, bool):
+        raise InputError(f"round_robin must be true or false, not {round_robin!r}")
     recipes = _recipes(_games(games), variants, options)
     if not store.exists():
         store.require_unused()
     require_replaceable(store.report)
     with store.alone():
         settings = _enter(store, recipes, rules)
-    jobs = list(_jobs(store, settings, recipes, numbers, rules))
+    jobs = list(_jobs(store, settings, recipes, numbers, rules, round_robin))
     with progress_bar("study", progress) as bar:
         work_through(jobs, bar)
     return write_report(store)
@@ -138,7 +142,9 @@ def _jobs(
     recipes: Recipes,
     numbers: list[int],
     rules: MatchRules,
+    round_robin: bool,
 ) -> Iterator[Job]:
+    baseline = next(iter(settings["variants"]))
     for game, given in recipes.items():
         stored = settings["games"][game.id]
         own = {name: recipe.as_stored(stored[name]["config"]) for name, recipe in given.items()}
@@ -150,4 +156,5 @@ def _jobs(
                 if store.has_run(seed, name) and load(store.run(seed, name), game=game).has_policies
             ]
             pairs = itertools.combinations(sorted([*own, *earlier]), 2) if rules.match_games else ()
-            yield from (Meeting(store, seed, pair, game, own, rules) for pair in pairs)
+            wanted = (pair for pair in pairs if round_robin or baseline in pair)
+            yield from (Meeting(store, seed, pair, game, own, rules) for pair in wanted)

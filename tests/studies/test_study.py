@@ -114,6 +114,17 @@ def test_a_study_made_in_parts_is_the_same(alone, tmp_path):
 
 
 @pytest.mark.slow
+def test_variants_may_meet_the_baseline_alone_and_each_other_later(tmp_path):
+    variants = VARIANTS | {"again": {}}
+    found = study(tmp_path, variants, seeds=1, round_robin=False)
+    assert [found.compare(name, "plain").seeds for name in ("contrary", "again")] == [1, 1]
+    assert not found.alpha_rank()
+    with pytest.raises(jexit.InputError, match="have not met"):
+        found.compare("contrary", "again")
+    assert study(tmp_path, variants, seeds=1).alpha_rank().keys() == variants.keys()
+
+
+@pytest.mark.slow
 def test_two_processes_of_which_one_is_killed_give_the_same(alone, tmp_path):
     options = "\n".join(f"{name} = {value!r}" for name, value in COMMON.items())
     (tmp_path / "a.toml").write_text(FILE.format(options=options), encoding="utf-16")
@@ -202,6 +213,7 @@ def test_a_removed_run_is_made_again_with_the_sizes_of_the_first(alone, tmp_path
         ({"a": {}}, {"seeds": 0}, "seeds must be"),
         ({"a": {}}, {"seeds": [-1]}, "seed must be"),
         ({"a": {}}, {"match_games": 3}, "must be even"),
+        ({"a": {}}, {"round_robin": "no"}, "must be true or false"),
     ],
 )
 def test_a_mistake_is_refused_before_there_is_a_folder(tmp_path, variants, changes, cause):
