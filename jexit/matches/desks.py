@@ -32,9 +32,8 @@ def sizes_of(agent: Agent, lanes: int) -> Sizes:
         return as_it_is
     budget = agent.num_simulations
     each = devices_for(lanes).count * memory_bytes(replace(agent, num_simulations=_FEW), lanes)
-    room = min(_FEW * DESK_BYTES // each, _MOST_SIMULATIONS)
-    if room < budget:
-        return as_it_is
+    # A larger search gets a desk of its own, or laying out its trees would use up its time.
+    room = max(min(_FEW * DESK_BYTES // each, _MOST_SIMULATIONS), budget)
     thinker = replace(agent, num_simulations=room)
     if usual_leaves(room, lanes) != usual_leaves(budget, lanes):
         thinker = replace(thinker, leaves=agent.leaves or 1)
