@@ -79,8 +79,8 @@ def main() -> None:
     parser.add_argument("--rows", nargs="+", default=[f"search:{x}" for x in peers.OPEN_SPIEL])
     given = parser.parse_args()
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
+    backend.start_jax(cores_as_devices=False)  # so that the peer has the same heap
     headings, servers = zip(*map(server, [HERE, *given.others]), strict=True)
-    backend.tune_process()  # the peer gets the same heap, and the servers none of our flags
     print("| Row | OpenSpiel |", " | ".join(headings), "|\n|---|---|" + "---|" * len(servers))
     for row in given.rows:
         name, turns = peers.OPEN_SPIEL.get(row.removeprefix("search:")), []

@@ -17,28 +17,17 @@ MODULES_HELP = (
     f"{MODULE_HELP} A list with commas has one for each, or nothing where none is needed."
 )
 _MOST_CPU_DEVICES = 16
-_EXTRA_OPTIONS = "--xla_backend_extra_options"
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def tune_process() -> None:
-    """Settings that JAX has no call for, unless the user chose. It must not have started yet."""
-    keep_freed_memory(usable_cores())
-    flags = os.environ.get("XLA_FLAGS", "").strip()
-    names_a_file = flags and not flags.startswith("--")
-    if not names_a_file and _EXTRA_OPTIONS not in flags:
-        # LLVM would unroll a loop over up to 32 games, and XLA then never vectorises it.
-        os.environ["XLA_FLAGS"] = f"{flags} {_EXTRA_OPTIONS}=xla_cpu_disable_loop_unrolling".strip()
-
-
 def start_jax(cores_as_devices: bool = True) -> None:
-    """Tune the process, make each core a device and keep compiled code, unless the user chose."""
+    """Make each core a device, and keep compiled code and freed memory, unless the user chose."""
     import jax
 
-    tune_process()
+    keep_freed_memory(usable_cores())
     flagged = "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
     if cores_as_devices and not flagged and jax.config.values["jax_num_cpu_devices"] < 0:
         with contextlib.suppress(RuntimeError):  # JAX is running already, as in a notebook

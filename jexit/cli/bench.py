@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from jexit.cli.backend import GAME_HELP, open_game, tune_process
+from jexit.cli.allocator import keep_freed_memory
+from jexit.cli.backend import GAME_HELP, open_game, usable_cores
 from jexit.cli.out_of_memory import is_out_of_memory
 from jexit.errors import InputError
 from jexit.options import Options, argument, option
@@ -44,7 +45,7 @@ class Bench(Options):
     json: bool = option(False, "Print one JSON object.")
 
     def run(self) -> None:
-        tune_process()
+        keep_freed_memory(usable_cores())
         games = [open_game(name) for name in self.games or ("connect_four", "hex_7")]
         import jax
 

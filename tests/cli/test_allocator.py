@@ -1,4 +1,4 @@
-"""What the command line sets for its process: the heap, and XLA's flags."""
+"""The command line keeps freed trees in memory, by the kernel's count of page faults."""
 
 import os
 import platform
@@ -6,8 +6,6 @@ import subprocess
 import sys
 
 import pytest
-
-from jexit.cli import backend
 
 PROGRAM = """
 import resource, sys, threading
@@ -35,21 +33,3 @@ def test_a_freed_block_is_used_again_unless_cores_are_many_or_the_user_has_chose
         pytest.skip("needs glibc 2.35")
     huge_pages = 2**27 // 2**21  # the fewest faults that can fill it anew
     assert faults(2) < huge_pages <= min(faults(64), faults(2, MALLOC_ARENA_MAX="8"))
-
-
-@pytest.mark.parametrize(
-    ("flags", "kept"),
-    [
-        ("", False),
-        ("--xla_cpu_ftz=true", False),
-        ("--xla_backend_extra_options=xla_cpu_optimize_for_size", True),
-        ("flags.txt", True),
-    ],
-)
-def test_unrolling_is_turned_off_once_beside_the_users_own_flags(flags, kept, monkeypatch):
-    monkeypatch.setattr(backend, "keep_freed_memory", lambda cores: None)
-    monkeypatch.setenv("XLA_FLAGS", flags)
-    backend.tune_process()
-    backend.tune_process()
-    added = [] if kept else ["--xla_backend_extra_options=xla_cpu_disable_loop_unrolling"]
-    assert os.environ["XLA_FLAGS"].split() == flags.split() + added
