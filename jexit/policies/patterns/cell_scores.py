@@ -155,7 +155,7 @@ def _by_cell(shape: Shape, width: int, sums: list[Array]) -> Array:
         tables.append(total.reshape(own.size, -1))
         start += own.size
     by_place = materialize(jnp.concatenate(materialize(tables))).at[np.concatenate(places, axis=1)]
-    return materialize(by_place.get(mode="promise_in_bounds", wrap_negative_indices=False))
+    return by_place.get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(0,))

@@ -22,8 +22,9 @@ def score_moves(game: BoardGame, scores: Array, player: Array, states: BoardStat
     """float32[B, A]: each move's entries of `scores` [planes, cells, B], added."""
     num_planes, num_cells, num_lanes = scores.shape
     origins, targets = (_move_ends(game, player, states, end) for end in (0, 1))
-    if isinstance(game, DirectedGame) and game.goes_straight and not backend().accelerated:
-        return _along_directions(game, scores, origins).T
+    by_lane = origins.shape[1] > 1 and not backend().accelerated
+    if by_lane and isinstance(game, DirectedGame) and game.goes_straight:
+        return _along_directions(game, materialize(scores), origins).T
 
     def read(planes: Any, cells: Array, applies: Array) -> Array:
         rows = planes * num_cells + cells
