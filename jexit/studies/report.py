@@ -53,8 +53,7 @@ def _parts(study: Results) -> tuple[str, list[str], list[str]]:
         "spread between seeds. Of twenty rows with no real difference, about one gets a verdict."
     )
     scores = html.section("At the end of training", caption, html.table(headings, rows), wide=True)
-    sections = [scores, *_curves(study)] if rows else []
-    sections += [_alpha_rank(study)] if study.alpha_rank() else []
+    sections = [scores, *_curves(study), *_alpha_rank(study)] if rows else []
     summary = [_extent(study), *_verdicts(study)]
     return f"Study of {', '.join(study.variants)}", summary, [*sections, _options(study)]
 
@@ -105,14 +104,15 @@ def _curves(study: Results) -> Iterator[str]:
             yield html.section(f"Through training, in {game or _ALL}", caption, chart)
 
 
-def _alpha_rank(study: Results) -> str:
+def _alpha_rank(study: Results) -> Iterator[str]:
     masses = {game or _ALL: study.alpha_rank(game) for game in _scopes(study)}
     rows = [
         (game, *(f"{mass[name]:.2f}" if name in mass else "" for name in study.variants))
         for game, mass in masses.items()
     ]
     caption = "Each variant's mass at the end of training, as the mean over the seeds."
-    return html.section("Alpha-rank", caption, html.table(("In", *study.variants), rows))
+    if any(masses.values()):
+        yield html.section("Alpha-rank", caption, html.table(("In", *study.variants), rows))
 
 
 def _options(study: Results) -> str:

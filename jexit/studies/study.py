@@ -54,7 +54,7 @@ def study(
       match_simulations: for each move of both; by default the fewer that either trained with.
         With 0, their main policies play with no search.
       opening_moves: as in `match`.
-      round_robin: with False, variants meet the baseline alone, and there is no alpha-rank.
+      round_robin: with False, variants meet the baseline alone. Alpha-rank needs all to meet.
       options: keywords of `train` for all variants, which may override them. `curve_games` and
         `final_games` are 0 unless they are given.
     """
