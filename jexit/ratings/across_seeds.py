@@ -63,14 +63,25 @@ def compare(by_game: Sequence[np.ndarray]) -> Comparison:
 def score_across(by_game: Sequence[np.ndarray], seeds: int | None = None) -> tuple[float, ...]:
     """(score, low, high). With `seeds`, the interval is a forecast for that many in each game.
 
-    A few seeds can agree by chance, so it also holds the interval of all their games as one match.
+    It is Student's, widened for the two ways in which a few seeds agree by chance: by the luck of
+    their games, and by crowding against 0 or 1.
     """
     shares = [counts / counts.sum(axis=1, keepdims=True) for counts in by_game]
     overall = np.mean([own.mean(axis=0) for own in shares], axis=0)  # [3]
     games = sum(counts.sum() / len(counts) * (seeds or len(counts)) for counts in by_game)
-    low, high = score_interval(*np.rint(overall * games))
-    score, reach = float(overall @ SCORES), student_reach([own @ SCORES for own in shares], seeds)
-    return score, max(min(low, score - reach), 0.0), min(max(high, score + reach), 1.0)
+    scores = [own @ SCORES for own in shares]
+    score, reach = float(overall @ SCORES), student_reach(scores, seeds)
+    as_one_match = score_interval(*np.rint(overall * games))
+    ends = score - reach, score + reach, *as_one_match, *_arcsine_interval(scores, seeds)
+    return score, max(min(ends), 0.0), min(max(ends), 1.0)
+
+
+def _arcsine_interval(scores: Sequence[np.ndarray], seeds: int | None) -> list[float]:
+    """Student's for the angles whose squared sines are the scores, which spreads out the ends."""
+    angles = [np.arcsin(np.sqrt(own.clip(0, 1))) for own in scores]
+    means, reach = np.array([own.mean() for own in angles]), student_reach(angles, seeds)
+    ends = np.clip([means - reach, means + reach], 0, np.pi / 2)  # [2, games]
+    return (np.sin(ends) ** 2).mean(axis=1).tolist()
 
 
 def student_reach(groups: Sequence[np.ndarray], size: int | None = None) -> float:

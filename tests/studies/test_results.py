@@ -5,10 +5,11 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from scipy import stats
 
 import jexit
+from jexit.ratings.across_seeds import compare
 from jexit.studies.folder import Played, Seed, StudyFolder
 from jexit.studies.report import write_report
 from jexit.studies.results import pairings
@@ -42,8 +43,8 @@ def test_checkpoints_meet_those_that_are_as_far():
 
 def test_both_sides_and_each_checkpoint(tmp_path):
     found = made_up(tmp_path, {("a", "b"): [60, 70, 80, 90]})
-    expected = stats.ttest_1samp([0.4, 0.3, 0.2, 0.1], 0.5).confidence_interval()
-    assert found.compare("b", "a")[:3] == pytest.approx((0.25, *expected))
+    expected = compare([np.array([[won, 0, 200 - won] for won in (80, 60, 40, 20)])])
+    assert found.compare("b", "a") == expected
     assert found.compare("a", "b", game="hex_3").verdict == "better"
     assert found.compare("a", "b", share=0.5).score == 0.5
     with pytest.raises(jexit.InputError, match="no variant 'c'"):
