@@ -11,7 +11,8 @@ def matches(*wins, games=1000):
 
 def test_an_interval_includes_the_spread_between_seeds():
     # Student's quantile for two degrees of freedom is 4.303, and the deviation is 10.
-    assert verdicts.score(matches(500, 600, 700)) == pytest.approx((60, 35.16, 84.84), abs=0.01)
+    # The low end is that of the arcsines, 50.853° less 14.644°, where the scores' own is 35.16.
+    assert verdicts.score(matches(500, 600, 700)) == pytest.approx((60, 34.90, 84.84), abs=0.01)
     alike = verdicts.score(matches(600, 600, 600))
     assert alike.high - alike.low == pytest.approx(2 * 196 * (0.24 / 3000) ** 0.5, rel=0.01)
 
